@@ -1,0 +1,142 @@
+//! Settings: the compiled-in defaults, then a file, then `TAILRISK_<NAME>`, then flags.
+
+use std::collections::BTreeMap;
+use std::net::{SocketAddr, ToSocketAddrs};
+use std::path::Path;
+use std::time::Duration;
+
+use crate::context::Limits;
+use crate::error::unknown;
+
+const DEFAULTS: &str = include_str!("../config/default.toml");
+const PREFIX: &str = "TAILRISK_";
+
+/// The checked settings of a service. `config/default.toml` describes each.
+#[derive(Clone)]
+pub struct Settings {
+    pub(crate) bind: SocketAddr,
+    pub(crate) threads: usize,
+    pub(crate) queue: usize,
+    pub(crate) deadline: Duration,
+    pub(crate) log_level: tracing::Level,
+    pub(crate) limits: Limits,
+}
+
+impl Default for Settings {
+    fn default() -> Self {
+        Self::with(&[]).expect("the compiled-in defaults are valid")
+    }
+}
+
+impl Settings {
+    /// The defaults, with some settings replaced by name.
+    ///
+    /// # Errors
+    /// A message that names the unknown or bad setting.
+    pub fn with(overrides: &[(&str, &str)]) -> Result<Self, String> {
+        let mut layers = Layers::defaults()?;
+        for (name, text) in overrides {
+            layers.set(name, text, "the caller")?;
+        }
+        layers.settle()
+    }
+
+    /// Reads every source, in order of precedence.
+    pub(crate) fn load(file: Option<&Path>, bind: Option<&str>) -> Result<Self, String> {
+        let mut layers = Layers::defaults()?;
+        if let Some(path) = file {
+            let source = path.display().to_string();
+            let text = std::fs::read_to_string(path).map_err(|fault| format!("cannot read {source}: {fault}"))?;
+            for (name, text) in entries(&text, &source)? {
+                layers.set(&name, &text, &source)?;
+            }
+        }
+        for (variable, text) in std::env::vars_os() {
+            let variable = variable.to_string_lossy();
+            if let Some(name) = variable.strip_prefix(PREFIX).filter(|name| !is_service_link(name)) {
+                layers.set(&name.to_lowercase(), &text.to_string_lossy(), &variable)?;
+            }
+        }
+        if let Some(bind) = bind {
+            layers.set("bind", bind, "--bind")?;
+        }
+        layers.settle()
+    }
+}
+
+/// Kubernetes gives every pod `TAILRISK_PORT` and the like once a Service is named `tailrisk`.
+fn is_service_link(name: &str) -> bool {
+    name.split('_').any(|word| matches!(word, "PORT" | "SERVICE"))
+}
+
+/// Each setting of a TOML text, spelled as it would be in the environment.
+fn entries(text: &str, source: &str) -> Result<Vec<(String, String)>, String> {
+    fn spelled(value: toml::Value) -> Option<String> {
+        match value {
+            toml::Value::String(text) => Some(text),
+            toml::Value::Integer(number) => Some(number.to_string()),
+            toml::Value::Float(number) => Some(number.to_string()),
+            toml::Value::Boolean(truth) => Some(truth.to_string()),
+            toml::Value::Array(items) => Some(items.into_iter().map(spelled).collect::<Option<Vec<_>>>()?.join(",")),
+            toml::Value::Datetime(_) | toml::Value::Table(_) => None,
+        }
+    }
+    // The parser's own rendering quotes the line, which may hold a secret.
+    let table: toml::Table = toml::from_str(text.trim_start_matches('\u{feff}')).map_err(|fault| {
+        let line = 1 + text.bytes().take(fault.span().map_or(0, |span| span.start)).filter(|&b| b == b'\n').count();
+        format!("{source}, line {line}: {}", fault.message())
+    })?;
+    let entry = |(name, value): (String, toml::Value)| match spelled(value) {
+        Some(text) => Ok((name, text)),
+        None => Err(format!("setting `{name}` from {source}: expected a number, a string or a list")),
+    };
+    table.into_iter().map(entry).collect()
+}
+
+/// The text of each setting, and where it came from.
+struct Layers(BTreeMap<String, (String, String)>);
+
+impl Layers {
+    fn defaults() -> Result<Self, String> {
+        let source = "the defaults";
+        Ok(Self(entries(DEFAULTS, source)?.into_iter().map(|(name, text)| (name, (text, source.into()))).collect()))
+    }
+
+    fn set(&mut self, name: &str, text: &str, source: &str) -> Result<(), String> {
+        if !self.0.contains_key(name) {
+            return Err(format!("{source}: {}", unknown("setting", name, &self.0.keys().collect::<Vec<_>>())));
+        }
+        self.0.insert(name.into(), (text.trim().into(), source.into()));
+        Ok(())
+    }
+
+    fn get<T>(&self, name: &str, expected: &str, parse: impl Fn(&str) -> Option<T>) -> Result<T, String> {
+        let (text, source) = self.0.get(name).ok_or_else(|| format!("setting `{name}` has no default"))?;
+        parse(text).ok_or_else(|| format!("setting `{name}` from {source}: expected {expected}, not `{text}`"))
+    }
+
+    fn count(&self, name: &str, least: u32, most: f64) -> Result<usize, String> {
+        self.get(name, &format!("a whole number from {least} to {most}"), |text| {
+            let number: f64 = text.replace('_', "").parse().ok()?;
+            ((f64::from(least)..=most).contains(&number) && number.fract() == 0.0).then_some(number as usize)
+        })
+    }
+
+    fn seconds(&self, name: &str) -> Result<Duration, String> {
+        self.get(name, "a positive number of seconds, at most 1e8", |text| {
+            text.parse().ok().filter(|&seconds| seconds > 0.0 && seconds <= 1e8).map(Duration::from_secs_f64)
+        })
+    }
+
+    fn settle(&self) -> Result<Settings, String> {
+        let cores = || std::thread::available_parallelism().map_or(1, usize::from);
+        Ok(Settings {
+            bind: self.get("bind", "an address such as 127.0.0.1:8080", |text| text.to_socket_addrs().ok()?.next())?,
+            threads: Some(self.count("threads", 0, 1024.0)?).filter(|&threads| threads > 0).unwrap_or_else(cores),
+            queue: self.count("queue", 0, 1e6)?,
+            deadline: self.seconds("deadline_seconds")?,
+            log_level: self.get("log_level", "error, warn, info, debug or trace", |text| text.parse().ok())?,
+            limits: Limits::read(|limit| self.count(limit.setting(), 1, 1e15))?,
+        })
+    }
+}

@@ -1,0 +1,163 @@
+//! The handle that every computation gets: its limits, cancellation, progress, memory and threads.
+
+mod limits;
+mod resources;
+
+use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
+use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize, Ordering::Relaxed};
+use std::sync::{Arc, Mutex, PoisonError};
+
+pub use limits::{Limit, Limits};
+pub use resources::{Reservation, Resources};
+
+use crate::error::{Error, Kind, Result};
+
+/// Cheap to clone; all clones belong to one computation.
+#[derive(Clone)]
+pub struct Context(Arc<State>);
+
+struct State {
+    resources: Arc<Resources>,
+    cancelled: AtomicBool,
+    progress: AtomicU64,
+    reserved: Arc<AtomicUsize>,
+}
+
+impl Context {
+    pub fn new(resources: Arc<Resources>) -> Self {
+        let (cancelled, progress, reserved) = Default::default();
+        Self(Arc::new(State { resources, cancelled, progress, reserved }))
+    }
+
+    /// A context with the default limits and two threads.
+    #[cfg(test)]
+    pub fn for_tests() -> Self {
+        Self::new(Arc::new(Resources::new(crate::config::Settings::default().limits, 2).unwrap()))
+    }
+
+    /// Refuses `asked` as `limit_exceeded`, naming the setting, if it is past the limit.
+    pub fn admit(&self, limit: Limit, asked: usize) -> Result<()> {
+        self.0.resources.limits.admit(limit, asked)
+    }
+
+    pub fn limit(&self, limit: Limit) -> usize {
+        self.0.resources.limits.get(limit)
+    }
+
+    /// Claims room for `count` floats from the memory shared by all requests, until the claim is dropped.
+    /// Call it before any allocation that a request can make large.
+    pub fn reserve_floats(&self, count: usize) -> Result<Reservation> {
+        self.0.resources.reserve(count.saturating_mul(size_of::<f64>()), &self.0.reserved)
+    }
+
+    pub fn cancel(&self) {
+        self.0.cancelled.store(true, Relaxed);
+    }
+
+    /// Leaves the computation if it has been cancelled. One atomic load; call it every few milliseconds.
+    ///
+    /// It leaves by unwinding to [`Context::run`], so that a cancellation can cross callbacks that return plain
+    /// numbers (integrands, objectives, the methods of a law) without being taken for one.
+    #[inline]
+    pub fn checkpoint(&self) {
+        if self.0.cancelled.load(Relaxed) {
+            abort(Error::new(Kind::Deadline, "the computation was stopped before it finished"));
+        }
+    }
+
+    /// Runs a computation, turning a cancellation, an [`abort`] or a panic into its error.
+    pub fn run<T>(&self, work: impl FnOnce() -> Result<T>) -> Result<T> {
+        catch_unwind(AssertUnwindSafe(work)).unwrap_or_else(|payload| match payload.downcast::<Error>() {
+            Ok(error) => Err(*error),
+            Err(_) => Err(Error::new(Kind::Internal, "the computation failed on a fault in the service")),
+        })
+    }
+
+    /// Notes that `fraction` of the work is done. Progress never goes back.
+    pub fn report(&self, fraction: f64) {
+        if (0.0..=1.0).contains(&fraction) {
+            // The bits of non-negative floats are ordered like their values.
+            self.0.progress.fetch_max(fraction.abs().to_bits(), Relaxed);
+        }
+    }
+
+    pub fn progress(&self) -> f64 {
+        f64::from_bits(self.0.progress.load(Relaxed))
+    }
+
+    /// Maps `items` on this thread and any idle ones, with a checkpoint before each. Results keep their order.
+    ///
+    /// Split work by its size, never by the number of threads, and the answer is the same on any machine.
+    pub fn parallel<T: Send, U: Send>(
+        &self,
+        items: impl IntoIterator<Item = T, IntoIter: ExactSizeIterator + Send>,
+        work: impl Fn(T) -> U + Sync,
+    ) -> Vec<U> {
+        let items = items.into_iter();
+        let count = items.len();
+        let checked = |item| {
+            self.checkpoint();
+            work(item)
+        };
+        let Some(crew) = self.0.resources.crew(count.saturating_sub(1)) else {
+            return items.map(checked).collect();
+        };
+        let pending = Mutex::new(items.enumerate());
+        let done = Mutex::new(Vec::with_capacity(count));
+        let next = || pending.lock().unwrap_or_else(PoisonError::into_inner).next();
+        crew.run(&|| {
+            let mine: Vec<_> = std::iter::from_fn(next).map(|(i, item)| (i, checked(item))).collect();
+            done.lock().unwrap_or_else(PoisonError::into_inner).extend(mine);
+        });
+        let mut done = done.into_inner().unwrap_or_else(PoisonError::into_inner);
+        done.sort_unstable_by_key(|(i, _)| *i);
+        done.into_iter().map(|(_, result)| result).collect()
+    }
+}
+
+/// Ends the whole computation with `error`, from code that has no way to return one.
+#[cold]
+pub fn abort(error: Error) -> ! {
+    resume_unwind(Box::new(error))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn parallel_results_keep_their_order() {
+        let squares = Context::for_tests().parallel(0..1000_usize, |i| i * i);
+        assert!(squares.iter().enumerate().all(|(i, &square)| square == i * i));
+    }
+
+    #[test]
+    fn a_cancellation_ends_parallel_work() {
+        let (context, started) = (Context::for_tests(), AtomicUsize::new(0));
+        let work = |_| {
+            started.fetch_add(1, Relaxed);
+            context.cancel();
+        };
+        let outcome = context.run(|| Ok(context.parallel(0..1000_usize, work)));
+        assert_eq!(outcome.unwrap_err().kind, Kind::Deadline);
+        assert!(started.into_inner() <= 2);
+    }
+
+    #[test]
+    fn a_panic_becomes_an_internal_error() {
+        let outcome: Result<()> = Context::for_tests().run(|| panic!("a fault"));
+        assert_eq!(outcome.unwrap_err().kind, Kind::Internal);
+    }
+
+    #[test]
+    fn memory_is_shared_and_given_back() {
+        let first = Context::for_tests();
+        let second = Context::new(first.0.resources.clone());
+        let most = first.limit(Limit::MemoryBytes) / 8 * 3 / 4;
+        let held = first.reserve_floats(most).unwrap();
+        assert_eq!(first.reserve_floats(most).err().unwrap().kind, Kind::LimitExceeded);
+        assert_eq!(second.reserve_floats(most).err().unwrap().kind, Kind::Overloaded);
+        drop(held);
+        assert!(second.reserve_floats(most).is_ok());
+    }
+}

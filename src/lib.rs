@@ -1,0 +1,19 @@
+//! An HTTP service for risk computations.
+#![deny(unsafe_code)]
+#![allow(dead_code, unused_imports)]
+
+mod config;
+mod context;
+mod cumulative;
+mod drawdown;
+mod error;
+mod expression;
+mod figure;
+mod market;
+mod numerics;
+mod portfolio;
+mod process;
+mod reinsurance;
+mod reliability;
+mod ruin;
+mod simulation;

@@ -1,0 +1,188 @@
+//! Loops over long slices, compiled for several vector widths and chosen at run time.
+//!
+//! They use no fused multiply-add and a fixed order of summation, so every processor gives the same bits.
+
+/// Compiles a function once for each vector width. Keep what it calls `#[inline(always)]`.
+macro_rules! vectorised {
+    ($($function:item)*) => {$(
+        #[multiversion::multiversion(targets("x86_64+avx512f+avx512dq+avx512vl+avx2+fma", "x86_64+avx2+fma"))]
+        $function
+    )*};
+}
+pub(crate) use vectorised;
+
+const LANES: usize = 16;
+/// Values summed in lanes before joining the total, which keeps rounding small on long slices.
+const BLOCK: usize = 1024;
+/// ln 2 in two parts, the first with trailing zeros so that its multiples are exact.
+const LN_2: (f64, f64) = (0.693_147_180_369_123_8, 1.908_214_929_270_587_7e-10);
+
+/// `e^x` to 2 ulps, without branches, for use inside vector loops. Results below 1e-307 become 0.
+#[inline(always)]
+pub fn exp(x: f64) -> f64 {
+    // Adding 1.5 * 2^52 rounds to an integer and leaves it in the low bits.
+    const ROUND: f64 = 6_755_399_441_055_744.0;
+    let shifted = x * std::f64::consts::LOG2_E + ROUND;
+    let k = shifted - ROUND;
+    let r = (x - k * LN_2.0) - k * LN_2.1;
+    let (r2, r4) = (r * r, (r * r) * (r * r));
+    let low = (1.0 / 2.0 + r * (1.0 / 6.0)) + r2 * (1.0 / 24.0 + r * (1.0 / 120.0));
+    let middle = (1.0 / 720.0 + r * (1.0 / 5040.0)) + r2 * (1.0 / 40320.0 + r * (1.0 / 362_880.0));
+    let high =
+        (1.0 / 3_628_800.0 + r * (1.0 / 39_916_800.0)) + r2 * (1.0 / 479_001_600.0 + r * (1.0 / 6_227_020_800.0));
+    let series = 1.0 + (r + r2 * (low + r4 * (middle + r4 * high)));
+    let half_power = f64::from_bits(shifted.to_bits().wrapping_add(1022) << 52);
+    let value = if x > 709.79 { f64::INFINITY } else { (series * 2.0) * half_power };
+    if x < -707.0 { 0.0 } else { value }
+}
+
+/// `ln x` to 2 ulps for positive normal `x`, without branches, for use inside vector loops.
+#[inline(always)]
+pub fn ln(x: f64) -> f64 {
+    // Split x into 2^k m with m in [sqrt(1/2), sqrt 2), then ln m = 2 atanh((m - 1)/(m + 1)).
+    const ROOT_HALF: u64 = 0x3fe6_a09e_667f_3bcd;
+    let bits = x.to_bits().wrapping_add(0x3ff0_0000_0000_0000 - ROOT_HALF);
+    let k = f64::from_bits(0x4330_0000_0000_0000 | (bits >> 52)) - (4_503_599_627_370_496.0 + 1023.0);
+    let m = f64::from_bits((bits & 0x000f_ffff_ffff_ffff).wrapping_add(ROOT_HALF));
+    let s = (m - 1.0) / (m + 1.0);
+    let z = s * s;
+    let (z2, z4) = (z * z, (z * z) * (z * z));
+    let low = (2.0 / 3.0 + z * (2.0 / 5.0)) + z2 * (2.0 / 7.0 + z * (2.0 / 9.0));
+    let high = (2.0 / 11.0 + z * (2.0 / 13.0)) + z2 * (2.0 / 15.0 + z * (2.0 / 17.0));
+    let series = low + z4 * (high + z4 * (2.0 / 19.0 + z * (2.0 / 21.0)));
+    k * LN_2.0 + (2.0 * s + (s * z * series + k * LN_2.1))
+}
+
+/// The sums of `N` functions of each value, in a form that the compiler vectorises.
+#[inline(always)]
+pub fn sums<const N: usize>(values: &[f64], terms: impl Fn(f64) -> [f64; N]) -> [f64; N] {
+    let mut total = [0.0; N];
+    let mut buffer = [[0.0; BLOCK]; N];
+    for block in values.chunks(BLOCK) {
+        for (i, &x) in block.iter().enumerate().take(BLOCK) {
+            let terms = terms(x);
+            for k in 0..N {
+                buffer[k][i] = terms[k];
+            }
+        }
+        for k in 0..N {
+            total[k] += lane_sum(&buffer[k][..block.len()]);
+        }
+    }
+    total
+}
+
+#[inline(always)]
+fn lane_sum(values: &[f64]) -> f64 {
+    let (rows, rest) = values.as_chunks::<LANES>();
+    let mut lanes = [0.0; LANES];
+    for row in rows {
+        for k in 0..LANES {
+            lanes[k] += row[k];
+        }
+    }
+    lanes.iter().sum::<f64>() + rest.iter().sum::<f64>()
+}
+
+vectorised! {
+    pub fn sum(values: &[f64]) -> f64 {
+        let mut total = 0.0;
+        for block in values.chunks(BLOCK) {
+            total += lane_sum(block);
+        }
+        total
+    }
+
+    pub fn dot(a: &[f64], b: &[f64]) -> f64 {
+        let n = a.len().min(b.len());
+        let ((a_rows, a_rest), (b_rows, b_rest)) = (a[..n].as_chunks::<LANES>(), b[..n].as_chunks::<LANES>());
+        let mut lanes = [0.0; LANES];
+        for (a, b) in a_rows.iter().zip(b_rows) {
+            for k in 0..LANES {
+                lanes[k] += a[k] * b[k];
+            }
+        }
+        lanes.iter().sum::<f64>() + a_rest.iter().zip(b_rest).map(|(a, b)| a * b).sum::<f64>()
+    }
+
+    /// Adds `scale` times `x` to `y`.
+    pub fn add_scaled(y: &mut [f64], scale: f64, x: &[f64]) {
+        for (y, x) in y.iter_mut().zip(x) {
+            *y += scale * x;
+        }
+    }
+
+    /// The least and the greatest value.
+    pub fn range(values: &[f64]) -> (f64, f64) {
+        let (rows, rest) = values.as_chunks::<LANES>();
+        let (mut low, mut high) = ([f64::INFINITY; LANES], [f64::NEG_INFINITY; LANES]);
+        for row in rows {
+            for k in 0..LANES {
+                low[k] = if row[k] < low[k] { row[k] } else { low[k] };
+                high[k] = if row[k] > high[k] { row[k] } else { high[k] };
+            }
+        }
+        (low.iter().chain(rest).fold(f64::INFINITY, |a, &b| a.min(b)), high.iter().chain(rest).fold(f64::NEG_INFINITY, |a, &b| a.max(b)))
+    }
+
+    /// Replaces each `x` by `exp(shift + scale x)`.
+    pub fn exp_affine(values: &mut [f64], scale: f64, shift: f64) {
+        for x in values {
+            *x = exp(shift + scale * *x);
+        }
+    }
+
+    /// The sums of `e^y`, `y e^y` and `y^2 e^y` over `y = s (x - centre)`: a log-sum-exp with two derivatives.
+    pub fn exponential_sums(values: &[f64], centre: f64, s: f64) -> [f64; 3] {
+        sums(values, #[inline(always)] |x| {
+            let y = s * (x - centre);
+            let weight = exp(y);
+            [weight, y * weight, y * (y * weight)]
+        })
+    }
+
+    /// The sums of `d` and `d^2` over `d = x - centre`.
+    pub fn deviation_sums(values: &[f64], centre: f64) -> [f64; 2] {
+        sums(values, #[inline(always)] |x| [x - centre, (x - centre) * (x - centre)])
+    }
+
+    /// The sums of `d`, `d^2` and 1 over the values whose `d = side (x - threshold)` is positive.
+    pub fn excess_sums(values: &[f64], threshold: f64, side: f64) -> [f64; 3] {
+        sums(values, #[inline(always)] |x| {
+            let excess = side * (x - threshold);
+            if excess > 0.0 { [excess, excess * excess, 1.0] } else { [0.0; 3] }
+        })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn exp_and_ln_agree_with_the_library() {
+        for i in -70_600..70_970 {
+            let x = f64::from(i) * 0.010_000_1;
+            assert!((exp(x) / x.exp() - 1.0).abs() <= 2.0 * f64::EPSILON, "exp {x}");
+            assert!((ln(x.exp()) - x.exp().ln()).abs() <= 2.0 * f64::EPSILON * x.abs(), "ln {x}");
+        }
+        assert_eq!([exp(f64::NEG_INFINITY), exp(-800.0), exp(710.0)], [0.0, 0.0, f64::INFINITY]);
+        assert!(exp(f64::NAN).is_nan());
+    }
+
+    #[test]
+    fn vector_sums_agree_with_plain_ones() {
+        for n in [0, 1, 17, 1024, 5003] {
+            let values: Vec<f64> = (0..n).map(|i| f64::from(i).sin()).collect();
+            let agrees = |got: f64, term: &dyn Fn(f64) -> f64| {
+                assert!((got - values.iter().map(|&x| term(x)).sum::<f64>()).abs() <= 1e-14 * f64::from(n));
+            };
+            agrees(sum(&values), &|x| x);
+            agrees(dot(&values, &values), &|x| x * x);
+            agrees(exponential_sums(&values, 1.0, 3.0)[1], &|x| 3.0 * (x - 1.0) * (3.0 * (x - 1.0)).exp());
+            agrees(deviation_sums(&values, 0.5)[1], &|x| (x - 0.5).powi(2));
+            agrees(excess_sums(&values, 0.2, -1.0)[0], &|x| (0.2 - x).max(0.0));
+            assert_eq!(range(&values).1, values.iter().copied().fold(f64::NEG_INFINITY, f64::max));
+        }
+    }
+}

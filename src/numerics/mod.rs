@@ -1,0 +1,8 @@
+//! Numerical methods that know nothing of risk.
+
+pub mod fft;
+pub mod inversion;
+pub mod kernels;
+pub mod linear;
+pub mod quadrature;
+pub mod roots;

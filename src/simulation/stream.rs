@@ -1,0 +1,175 @@
+//! Random streams. Filling a slice is several times faster than drawing its values one at a time.
+
+use std::f64::consts::FRAC_PI_2;
+
+use rand::{Rng, RngExt, SeedableRng};
+use rand_distr::{Distribution, Exp1, StandardNormal};
+use rand_xoshiro::{SplitMix64, Xoshiro256PlusPlus};
+
+use crate::numerics::kernels::{ln, vectorised};
+
+const LANES: usize = 8;
+/// The four state words of eight xoshiro256++ generators, laid out so that they step as one vector.
+type Lanes = [[u64; LANES]; 4];
+
+/// The random numbers of one chunk of one simulation.
+pub struct Stream {
+    single: Xoshiro256PlusPlus,
+    lanes: Lanes,
+}
+
+impl Stream {
+    pub fn new(seed: u64, chunk: usize) -> Self {
+        let mut seeder = SplitMix64::seed_from_u64(Self::derived_seed(seed, chunk as u64));
+        let lanes = std::array::from_fn(|_| std::array::from_fn(|_| seeder.next_u64()));
+        Self { single: Xoshiro256PlusPlus::from_rng(&mut seeder), lanes }
+    }
+
+    pub(super) fn derived_seed(seed: u64, index: u64) -> u64 {
+        let mixed = |word| SplitMix64::seed_from_u64(word).next_u64();
+        mixed(mixed(seed).wrapping_add(index))
+    }
+
+    /// One draw from any `rand_distr` distribution.
+    #[inline]
+    pub fn draw<T>(&mut self, distribution: &impl Distribution<T>) -> T {
+        distribution.sample(&mut self.single)
+    }
+
+    /// Uniform on the open interval (0, 1).
+    #[inline]
+    pub fn uniform(&mut self) -> f64 {
+        unit(self.single.next_u64())
+    }
+
+    /// Uniform on `0..count`, for a positive `count`.
+    #[inline]
+    pub fn index(&mut self, count: usize) -> usize {
+        self.single.random_range(0..count)
+    }
+
+    #[inline]
+    pub fn normal(&mut self) -> f64 {
+        self.draw(&StandardNormal)
+    }
+
+    /// Exponential with mean 1.
+    #[inline]
+    pub fn exponential(&mut self) -> f64 {
+        self.draw(&Exp1)
+    }
+
+    /// Fills `out` with uniforms on (0, 1), for which `1 - u` is exact.
+    pub fn uniforms(&mut self, out: &mut [f64]) {
+        fill_uniform(&mut self.lanes, out);
+    }
+
+    /// Fills `out` with exponentials of mean 1.
+    pub fn exponentials(&mut self, out: &mut [f64]) {
+        self.uniforms(out);
+        negative_logarithms(out);
+    }
+
+    /// Fills `out` with standard normals.
+    pub fn normals(&mut self, out: &mut [f64]) {
+        let (pairs, odd) = out.split_at_mut(out.len() & !1);
+        self.uniforms(pairs);
+        let (radii, angles) = pairs.split_at_mut(pairs.len() / 2);
+        box_muller(radii, angles);
+        odd.fill_with(|| self.normal());
+    }
+}
+
+/// The midpoint of one of 2^52 equal parts of (0, 1).
+#[inline(always)]
+fn unit(bits: u64) -> f64 {
+    f64::from_bits(0x3ff0_0000_0000_0000 | (bits >> 12)) - (1.0 - f64::EPSILON / 2.0)
+}
+
+#[inline(always)]
+fn step([a, b, c, d]: &mut Lanes) -> [f64; LANES] {
+    let mut out = [0.0; LANES];
+    for k in 0..LANES {
+        out[k] = unit(a[k].wrapping_add(d[k]).rotate_left(23).wrapping_add(a[k]));
+        let shifted = b[k] << 17;
+        c[k] ^= a[k];
+        d[k] ^= b[k];
+        b[k] ^= c[k];
+        a[k] ^= d[k];
+        c[k] ^= shifted;
+        d[k] = d[k].rotate_left(45);
+    }
+    out
+}
+
+/// The sine and cosine of an angle within pi/4 of zero.
+#[inline(always)]
+fn sin_cos(x: f64) -> (f64, f64) {
+    let z = x * x;
+    let (mut sine, mut cosine) = (1.0, 1.0);
+    for k in [14.0, 12.0, 10.0, 8.0, 6.0, 4.0, 2.0] {
+        sine = 1.0 - z * (1.0 / (k * (k + 1.0))) * sine;
+        cosine = 1.0 - z * (1.0 / (k * (k - 1.0))) * cosine;
+    }
+    (x * sine, cosine)
+}
+
+vectorised! {
+    fn fill_uniform(lanes: &mut Lanes, out: &mut [f64]) {
+        for row in out.chunks_mut(LANES) {
+            let drawn = step(std::hint::black_box(&mut *lanes));
+            match <&mut [f64; LANES]>::try_from(&mut *row) {
+                Ok(whole) => *whole = drawn,
+                Err(_) => row.copy_from_slice(&drawn[..row.len()]),
+            }
+        }
+    }
+
+    fn negative_logarithms(values: &mut [f64]) {
+        for x in values {
+            *x = -ln(*x);
+        }
+    }
+
+    /// Turns two slices of uniforms into two of independent normals.
+    fn box_muller(radii: &mut [f64], angles: &mut [f64]) {
+        for (first, second) in radii.iter_mut().zip(angles) {
+            let radius = (-2.0 * ln(*first)).sqrt();
+            // The uniform picks one of four quarter circles, then an angle within it.
+            let (opposite, half) = if *second < 0.5 { (false, 2.0 * *second) } else { (true, 2.0 * *second - 1.0) };
+            let (turned, quarter) = if half < 0.5 { (false, 2.0 * half) } else { (true, 2.0 * half - 1.0) };
+            let (sine, cosine) = sin_cos((quarter - 0.5) * FRAC_PI_2);
+            let radius = if opposite { -radius } else { radius };
+            *first = radius * if turned { -sine } else { cosine };
+            *second = radius * if turned { cosine } else { sine };
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn each_lane_is_xoshiro256_plus_plus() {
+        let mut stream = Stream::new(7, 3);
+        let seed: Vec<u8> = stream.lanes.iter().flat_map(|word| word[2].to_le_bytes()).collect();
+        let mut plain = Xoshiro256PlusPlus::from_seed(seed.try_into().unwrap());
+        let mut drawn = [0.0; 83];
+        stream.uniforms(&mut drawn);
+        assert!(drawn.iter().skip(2).step_by(LANES).all(|&u| u == unit(plain.next_u64())));
+    }
+
+    #[test]
+    fn filled_normals_are_normal_and_uncorrelated() {
+        let n = 400_001;
+        let mut drawn = vec![0.0; n];
+        Stream::new(1, 0).normals(&mut drawn);
+        for x in [-3.5, -2.0, -0.7, 0.0, 0.3, 1.0, 3.0] {
+            let (seen, p) = (drawn.iter().filter(|&&z| z <= x).count() as f64 / n as f64, xsf::ndtr(x));
+            assert!((seen - p).abs() < 4.0 * (p * (1.0 - p) / n as f64).sqrt(), "at {x}: {seen}, wanted {p}");
+        }
+        let product: f64 = drawn.iter().zip(&drawn[n / 2..]).map(|(a, b)| a * b).sum();
+        assert!(product.abs() < 4.0 * (n as f64 / 2.0).sqrt());
+    }
+}

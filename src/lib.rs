@@ -5,6 +5,7 @@
 mod config;
 mod context;
 mod cumulative;
+mod distribution;
 mod drawdown;
 mod error;
 mod expression;

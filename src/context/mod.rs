@@ -65,6 +65,13 @@ impl Context {
         }
     }
 
+    /// The order of two floats, with a checkpoint, so that a long sort can be cancelled.
+    #[inline]
+    pub fn compare(&self, a: f64, b: f64) -> std::cmp::Ordering {
+        self.checkpoint();
+        a.total_cmp(&b)
+    }
+
     /// Runs a computation, turning a cancellation, an [`abort`] or a panic into its error.
     pub fn run<T>(&self, work: impl FnOnce() -> Result<T>) -> Result<T> {
         catch_unwind(AssertUnwindSafe(work)).unwrap_or_else(|payload| match payload.downcast::<Error>() {

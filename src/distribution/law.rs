@@ -84,7 +84,12 @@ impl Cumulant {
     /// Given that of `X` at `scale * s`, the cumulant of `scale X + shift` at `s`.
     #[must_use]
     pub fn affine(self, s: f64, scale: f64, shift: f64) -> Self {
-        let (value, slope) = (self.value + Estimate::exact(s) * shift, self.slope * scale + shift);
+        // Near the end of the domain, the rounding of `scale * s` is magnified.
+        let rounding = |derivative: f64| {
+            if derivative.is_finite() { 2.0 * f64::EPSILON * (s * scale * derivative).abs() } else { 0.0 }
+        };
+        let value = self.value.widen(rounding(self.slope.value)) + Estimate::exact(s) * shift;
+        let slope = self.slope.widen(rounding(self.curvature)) * scale + shift;
         Self { value, slope, curvature: self.curvature * scale * scale, entropy: self.entropy }
     }
 }

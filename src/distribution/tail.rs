@@ -7,11 +7,16 @@ pub enum Tail {
     /// Unbounded, with every exponential moment.
     Light,
     /// `E exp(s|X|)` is finite for `s < rate`, and at `rate` itself if `closed`.
-    Exponential { rate: f64, closed: bool },
+    Exponential {
+        rate: f64,
+        closed: bool,
+    },
     /// Every moment but no exponential one.
     Subexponential,
     /// Moments exist of orders below `index`.
-    Power { index: f64 },
+    Power {
+        index: f64,
+    },
 }
 
 impl Tail {
@@ -59,6 +64,17 @@ impl Tail {
         if other.weight() > self.weight() { other } else { self }
     }
 
+    /// The tail of a sum of two losses that are large together. The scales of exponential tails add.
+    #[must_use]
+    pub fn in_step(self, other: Self) -> Self {
+        match (self, other) {
+            (Self::Exponential { rate: a, closed: p }, Self::Exponential { rate: b, closed: q }) => {
+                Self::Exponential { rate: (a.recip() + b.recip()).recip(), closed: p && q }
+            }
+            _ => self.heavier(other),
+        }
+    }
+
     /// A key that is larger for a heavier tail.
     pub fn weight(self) -> (u8, f64, bool) {
         match self {
@@ -77,7 +93,9 @@ impl Tail {
             Self::Light => "is unbounded".into(),
             Self::Exponential { rate, .. } => format!("has exponential moments only up to {rate}"),
             Self::Subexponential => "is heavier than any exponential, so it has no exponential moment".into(),
-            Self::Power { index } => format!("falls as a power, with moments only of order below {index} and no exponential moment"),
+            Self::Power { index } => {
+                format!("falls as a power, with moments only of order below {index} and no exponential moment")
+            }
         }
     }
 }

@@ -53,6 +53,30 @@ pub fn ln(x: f64) -> f64 {
     k * LN_2.0 + (2.0 * s + (s * z * series + k * LN_2.1))
 }
 
+/// A running sum that carries its rounding error along.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Accumulator {
+    sum: f64,
+    lost: f64,
+}
+
+impl Accumulator {
+    /// Adds `term` and gives the total so far.
+    #[inline]
+    pub fn add(&mut self, term: f64) -> f64 {
+        let sum = self.sum + term;
+        let kept = sum - self.sum;
+        self.lost += (self.sum - (sum - kept)) + (term - kept);
+        self.sum = sum;
+        self.total()
+    }
+
+    #[inline]
+    pub fn total(&self) -> f64 {
+        if self.sum.is_finite() { self.sum + self.lost } else { self.sum }
+    }
+}
+
 /// The sums of `N` functions of each value, in a form that the compiler vectorises.
 #[inline(always)]
 pub fn sums<const N: usize>(values: &[f64], terms: impl Fn(f64) -> [f64; N]) -> [f64; N] {
@@ -139,6 +163,39 @@ vectorised! {
             let weight = exp(y);
             [weight, y * weight, y * (y * weight)]
         })
+    }
+
+    /// [`exponential_sums`] with a weight on each value.
+    pub fn weighted_exponential_sums(values: &[f64], weights: &[f64], centre: f64, s: f64) -> [f64; 3] {
+        let mut total = [0.0; 3];
+        let [mut masses, mut firsts, mut seconds] = [[0.0; 256]; 3];
+        for (values, weights) in values.chunks(256).zip(weights.chunks(256)) {
+            for (i, (x, weight)) in values.iter().zip(weights).enumerate().take(256) {
+                let y = s * (x - centre);
+                let mass = weight * exp(y);
+                (masses[i], firsts[i], seconds[i]) = (mass, y * mass, y * (y * mass));
+            }
+            for (total, terms) in total.iter_mut().zip([&masses, &firsts, &seconds]) {
+                *total += lane_sum(&terms[..values.len()]);
+            }
+        }
+        total
+    }
+
+    /// Replaces each `x` by `exp(scale x) - 1`.
+    pub fn exp_m1_scaled(values: &mut [f64], scale: f64) {
+        for x in values {
+            let y = scale * *x;
+            let series = y * (1.0 + y * (0.5 + y * (1.0 / 6.0 + y * (1.0 / 24.0))));
+            *x = if y.abs() < 1e-3 { series } else { exp(y) - 1.0 };
+        }
+    }
+
+    /// Raises each positive value to `exponent`.
+    pub fn power(values: &mut [f64], exponent: f64) {
+        for x in values {
+            *x = exp(exponent * ln(*x));
+        }
     }
 
     /// The sums of `d` and `d^2` over `d = x - centre`.

@@ -6,3 +6,4 @@ pub mod kernels;
 pub mod linear;
 pub mod quadrature;
 pub mod roots;
+pub mod special;

@@ -1,0 +1,206 @@
+//! Equally likely values, measured by selection and vector passes. They are sorted only if a measure needs it.
+
+use std::sync::OnceLock;
+
+use super::discrete::tilted;
+use super::generic::allowance;
+use super::{Atom, Cumulant, Discrete, Law, Rank, Tails};
+use crate::context::{Context, Reservation, abort};
+use crate::figure::{Estimate, Method};
+use crate::numerics::kernels::{self, Accumulator};
+
+/// Values in one parallel piece of a pass.
+const PIECE: usize = 1 << 16;
+/// Values looked at to guess where a tail begins.
+const PROBES: usize = 4096;
+
+pub struct Sample {
+    values: Vec<f64>,
+    range: (f64, f64),
+    moments: OnceLock<(Estimate, Estimate)>,
+    sorted: OnceLock<(Discrete, Reservation)>,
+    context: Context,
+}
+
+impl Sample {
+    /// There must be at least one value, and all must be finite.
+    pub fn new(values: Vec<f64>, context: &Context) -> Self {
+        let ranges = context.parallel(values.chunks(4 * PIECE), kernels::range);
+        let range = ranges.iter().fold((f64::INFINITY, f64::NEG_INFINITY), |a, b| (a.0.min(b.0), a.1.max(b.1)));
+        Self { values, range, moments: OnceLock::new(), sorted: OnceLock::new(), context: context.clone() }
+    }
+
+    /// The values, in the order given.
+    pub fn values(&self) -> &[f64] {
+        &self.values
+    }
+
+    /// The means of what `sums` adds up over a slice.
+    pub fn means<const N: usize>(&self, sums: impl Fn(&[f64]) -> [f64; N] + Sync) -> [f64; N] {
+        let mut totals = [Accumulator::default(); N];
+        for piece in self.context.parallel(self.values.chunks(PIECE), sums) {
+            totals.iter_mut().zip(piece).for_each(|(total, sum)| _ = total.add(sum));
+        }
+        totals.map(|total| total.total() / self.values.len() as f64)
+    }
+
+    /// The position, counted from 0 in ascending order, of the quantile at `rank`.
+    pub fn position(&self, rank: Rank) -> usize {
+        let n = self.values.len();
+        let beyond = (n as f64 * (rank.above + allowance(rank))).floor() as usize;
+        n.saturating_sub(beyond + 1)
+    }
+
+    /// The value at `position` in ascending order. In a long sample only the values near it are copied.
+    pub fn order_statistic(&self, position: usize) -> f64 {
+        let n = self.values.len();
+        if n >= 8 * PROBES {
+            let mut probes: Vec<f64> = self.values.iter().step_by(n / PROBES).copied().collect();
+            probes.sort_unstable_by(f64::total_cmp);
+            let (share, count) = (position as f64 / n as f64, probes.len() as f64);
+            let margin = 5.0 * (count * share * (1.0 - share)).sqrt() + 4.0;
+            let probe = |at: f64, end: f64| probes.get(at as usize).filter(|_| at >= 0.0).copied().unwrap_or(end);
+            let (low, high) =
+                (probe(share * count - margin, self.range.0), probe(share * count + margin, self.range.1));
+            let pieces = self.context.parallel(self.values.chunks(PIECE), |piece| {
+                let below = piece.iter().filter(|&&x| x < low).count();
+                (below, piece.iter().copied().filter(|&x| (x >= low) & (x <= high)).collect::<Vec<f64>>())
+            });
+            let below: usize = pieces.iter().map(|piece| piece.0).sum();
+            let near: Vec<f64> = pieces.into_iter().flat_map(|piece| piece.1).collect();
+            if (below..below + near.len()).contains(&position) {
+                return self.select(near, position - below);
+            }
+        }
+        self.select(self.values.clone(), position)
+    }
+
+    fn select(&self, mut values: Vec<f64>, position: usize) -> f64 {
+        *values.select_nth_unstable_by(position, |a, b| self.context.compare(*a, *b)).1 + 0.0
+    }
+
+    pub fn sorted(&self) -> &Discrete {
+        let sort = || {
+            let memory = self.context.reserve_floats(6 * self.values.len()).unwrap_or_else(|refusal| abort(refusal));
+            let mut values = self.values.clone();
+            values.sort_unstable_by(|a, b| self.context.compare(*a, *b));
+            let atoms = values.into_iter().map(|value| Atom { value, probability: 1.0 });
+            (Discrete::of_ascending(atoms.inspect(|_| self.context.checkpoint())).empirical(), memory)
+        };
+        &self.sorted.get_or_init(sort).0
+    }
+
+    fn moments(&self) -> (Estimate, Estimate) {
+        *self.moments.get_or_init(|| {
+            let first = self.values[0];
+            let rough = first + self.means(|piece| kernels::deviation_sums(piece, first))[0];
+            let [shift, square] = self.means(|piece| kernels::deviation_sums(piece, rough));
+            let mean = Estimate::new(shift, 32.0 * f64::EPSILON * square.sqrt(), Method::Empirical) + rough;
+            (mean, Estimate::closed((square - shift * shift).max(0.0)).by(Method::Empirical))
+        })
+    }
+
+    /// The mean distance, mean squared distance and share of the values beyond `x` on the side of `sign`.
+    pub fn excess(&self, x: f64, sign: f64) -> [f64; 3] {
+        self.means(|piece| kernels::excess_sums(piece, x, sign))
+    }
+
+    fn share(&self, holds: impl Fn(f64) -> bool + Sync) -> f64 {
+        self.means(|piece| [piece.iter().filter(|&&x| holds(x)).count() as f64])[0]
+    }
+}
+
+impl Law for Sample {
+    fn support(&self) -> (f64, f64) {
+        self.range
+    }
+
+    fn tails(&self) -> Tails {
+        Tails::BOUNDED
+    }
+
+    fn survival(&self, x: f64) -> f64 {
+        self.sorted.get().map_or_else(|| self.share(|value| value > x), |sorted| sorted.0.survival(x))
+    }
+
+    fn cdf(&self, x: f64) -> f64 {
+        self.sorted.get().map_or_else(|| self.share(|value| value <= x), |sorted| sorted.0.cdf(x))
+    }
+
+    fn density(&self, _x: f64) -> f64 {
+        0.0
+    }
+
+    fn atoms(&self) -> Vec<Atom> {
+        self.sorted().atoms()
+    }
+
+    fn knots(&self) -> Vec<f64> {
+        self.sorted().knots()
+    }
+
+    fn method(&self) -> Method {
+        Method::Empirical
+    }
+
+    fn inverse(&self, rank: Rank) -> f64 {
+        self.sorted.get().map_or_else(|| self.order_statistic(self.position(rank)), |sorted| sorted.0.inverse(rank))
+    }
+
+    fn quantile(&self, rank: Rank) -> Estimate {
+        let value = self.inverse(rank);
+        Estimate::new(value, 2.0 * f64::EPSILON * value.abs(), Method::Empirical)
+    }
+
+    fn mean(&self) -> Estimate {
+        self.moments().0
+    }
+
+    fn variance(&self) -> Estimate {
+        self.moments().1
+    }
+
+    fn stop_loss(&self, x: f64) -> Estimate {
+        Estimate::closed(self.excess(x, 1.0)[0]).by(Method::Empirical)
+    }
+
+    fn shortfall(&self, x: f64) -> Estimate {
+        Estimate::closed(self.excess(x, -1.0)[0]).by(Method::Empirical)
+    }
+
+    fn layer_mean(&self, a: f64, b: f64) -> Estimate {
+        let [mean] = self.means(|piece| kernels::sums(piece, |x| [(x.min(b) - a).max(0.0)]));
+        Estimate::closed(mean).by(Method::Empirical)
+    }
+
+    fn cumulant(&self, s: f64) -> Cumulant {
+        if s == 0.0 {
+            return Cumulant {
+                value: Estimate::exact(0.0),
+                slope: self.mean(),
+                curvature: self.variance().value,
+                entropy: 0.0,
+            };
+        }
+        let slight = s.abs() * (self.range.1 - self.range.0) < 1.0;
+        let centre = if slight {
+            self.mean().value
+        } else if s > 0.0 {
+            self.range.1
+        } else {
+            self.range.0
+        };
+        let [mass, first, second] = self.means(|piece| kernels::exponential_sums(piece, centre, s));
+        let ln_mass = if slight {
+            let [gain] = self.means(|piece| kernels::sums(piece, |x| [(s * (x - centre)).exp_m1()]));
+            Estimate::closed(gain.ln_1p()).widen(1e-14 * second.sqrt())
+        } else {
+            Estimate::closed(mass.ln()).widen(1e-14)
+        };
+        tilted(s, centre, ln_mass, [first / mass, second / mass], Method::Empirical)
+    }
+
+    fn as_discrete(&self) -> Option<&Discrete> {
+        Some(self.sorted())
+    }
+}

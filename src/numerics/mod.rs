@@ -4,6 +4,7 @@ pub mod fft;
 pub mod inversion;
 pub mod kernels;
 pub mod linear;
+pub mod panels;
 pub mod quadrature;
 pub mod roots;
 pub mod special;

@@ -4,6 +4,7 @@
 
 mod config;
 mod context;
+mod copula;
 mod cumulative;
 mod distribution;
 mod drawdown;
@@ -11,10 +12,12 @@ mod error;
 mod expression;
 mod figure;
 mod market;
+mod measure;
 mod numerics;
 mod portfolio;
 mod process;
 mod reinsurance;
 mod reliability;
 mod ruin;
+mod scenarios;
 mod simulation;

@@ -2,7 +2,7 @@
 
 use num_complex::Complex64;
 
-use super::{Discrete, Phases, Tails, generic, tilting};
+use super::{Discrete, Phases, Sample, Tails, generic, tilting};
 use crate::figure::{Estimate, Method, ROUNDING};
 use crate::simulation::Stream;
 
@@ -211,6 +211,11 @@ pub trait Law: Send + Sync {
 
     /// The law as a list of atoms, if that is all it is.
     fn as_discrete(&self) -> Option<&Discrete> {
+        None
+    }
+
+    /// The law as equally likely values, if it is data of that kind.
+    fn as_sample(&self) -> Option<&Sample> {
         None
     }
 

@@ -79,12 +79,16 @@ impl Sample {
         *values.select_nth_unstable_by(position, |a, b| self.context.compare(*a, *b)).1 + 0.0
     }
 
+    pub fn ascending(&self) -> Vec<f64> {
+        let mut values = self.values.clone();
+        values.sort_unstable_by(|a, b| self.context.compare(*a, *b));
+        values
+    }
+
     pub fn sorted(&self) -> &Discrete {
         let sort = || {
             let memory = self.context.reserve_floats(6 * self.values.len()).unwrap_or_else(|refusal| abort(refusal));
-            let mut values = self.values.clone();
-            values.sort_unstable_by(|a, b| self.context.compare(*a, *b));
-            let atoms = values.into_iter().map(|value| Atom { value, probability: 1.0 });
+            let atoms = self.ascending().into_iter().map(|value| Atom { value, probability: 1.0 });
             (Discrete::of_ascending(atoms.inspect(|_| self.context.checkpoint())).empirical(), memory)
         };
         &self.sorted.get_or_init(sort).0
@@ -198,6 +202,10 @@ impl Law for Sample {
             Estimate::closed(mass.ln()).widen(1e-14)
         };
         tilted(s, centre, ln_mass, [first / mass, second / mass], Method::Empirical)
+    }
+
+    fn as_sample(&self) -> Option<&Sample> {
+        Some(self)
     }
 
     fn as_discrete(&self) -> Option<&Discrete> {

@@ -26,20 +26,26 @@ enum Piece {
 }
 
 impl ScoreTable {
+    /// Replaces each score by the law's value of that rank.
     pub fn map<L: Law + ?Sized>(&self, law: &L, scores: &mut [f64]) {
-        let cells = self.0.get_or_init(|| (0..CELLS).map(|_| OnceLock::new()).collect());
-        let exact = |z: f64| law.inverse(Rank::of_normal(z));
+        self.interpolate(&|z| law.inverse(Rank::of_normal(z)), scores);
         let (low, high) = law.support();
+        scores.iter_mut().for_each(|x| *x = x.max(low).min(high));
+    }
+
+    /// Applies `exact`, an increasing function that must be the same at every call.
+    pub fn interpolate(&self, exact: &dyn Fn(f64) -> f64, scores: &mut [f64]) {
+        let cells = self.0.get_or_init(|| (0..CELLS).map(|_| OnceLock::new()).collect());
         let value = |z: f64| {
             let mut width = 2.0 * REACH / CELLS as f64;
             let index = ((z + REACH) / width) as usize;
             let Some(mut slot) = cells.get(index).filter(|_| z > -REACH) else { return exact(z) };
             let (mut start, mut halvings) = (index as f64 * width - REACH, 0);
             loop {
-                match slot.get_or_init(|| Piece::fit(&exact, start, width, halvings)) {
+                match slot.get_or_init(|| Piece::fit(exact, start, width, halvings)) {
                     Piece::Constant(value) => return *value,
                     Piece::Chebyshev(terms) => {
-                        return clenshaw(terms, 2.0 * (z - start) / width - 1.0).max(low).min(high);
+                        return clenshaw(terms, 2.0 * (z - start) / width - 1.0);
                     }
                     Piece::Exact => return exact(z),
                     Piece::Halves(halves) => {

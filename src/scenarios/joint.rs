@@ -1,0 +1,144 @@
+//! Risks with their own laws, joined by a copula.
+
+use super::{Scenarios, sum_tails};
+use crate::context::{Context, Reservation};
+use crate::copula::Copula;
+use crate::distribution::{Distribution, Elliptical, affine, comonotonic_sum, constant, family};
+use crate::error::Result;
+use crate::figure::Estimate;
+use crate::measure::{Answer, Measure, Outline, Query};
+use crate::numerics::kernels::{add_scaled, dot};
+use crate::simulation::{Simulation, Stream};
+
+/// Values of all risks together that are drawn in one go when only their sum is kept.
+const WORKING_SET: usize = 1 << 15;
+
+#[derive(Clone)]
+pub struct Joint {
+    pub names: Vec<String>,
+    pub laws: Vec<Distribution>,
+    pub copula: Copula,
+}
+
+impl Joint {
+    /// A model of one risk.
+    pub fn single(name: &str, law: Distribution) -> Self {
+        Self { names: vec![name.into()], laws: vec![law], copula: Copula::Independent }
+    }
+
+    /// Draws one column of losses for each risk. The columns have one length.
+    pub fn fill(&self, stream: &mut Stream, columns: &mut [&mut [f64]]) {
+        if matches!(self.copula, Copula::Independent) {
+            self.laws.iter().zip(columns).for_each(|(law, column)| law.fill(stream, column));
+        } else {
+            self.copula.fill_scores(stream, columns);
+            self.laws.iter().zip(columns).for_each(|(law, column)| law.map_normal_scores(column));
+        }
+    }
+
+    /// Simulated rows, with the claim on their memory.
+    pub fn simulate(&self, simulation: Simulation, context: &Context) -> Result<(Scenarios, Reservation)> {
+        let draws = simulation.columns(context, self.laws.len(), |stream, columns| self.fill(stream, columns))?;
+        if !draws.columns.iter().all(|column| crate::numerics::kernels::sum(column).is_finite()) {
+            return Err(crate::measure::overflowed());
+        }
+        Ok((Scenarios { names: self.names.clone(), columns: draws.columns, ..Scenarios::default() }, draws.memory))
+    }
+
+    /// Draws the weighted sum of the risks.
+    pub fn fill_sum(&self, weights: &[f64], stream: &mut Stream, out: &mut [f64], context: &Context) {
+        let rows = (WORKING_SET / self.laws.len()).clamp(1, out.len().max(1));
+        let mut buffer = vec![0.0; rows * self.laws.len()];
+        for total in out.chunks_mut(rows) {
+            context.checkpoint();
+            let mut columns: Vec<&mut [f64]> = buffer.chunks_mut(total.len()).take(self.laws.len()).collect();
+            self.fill(stream, &mut columns);
+            total.fill(0.0);
+            for (column, &weight) in columns.iter().zip(weights).filter(|(_, weight)| **weight != 0.0) {
+                add_scaled(total, weight, column);
+            }
+        }
+    }
+
+    /// The tails and the maximum of the weighted sum.
+    pub fn outline(&self, weights: &[f64]) -> Outline {
+        sum_tails::outline(self, weights)
+    }
+
+    /// The law of the weighted sum, where it can be had without simulation.
+    pub fn exact_sum(&self, weights: &[f64], context: &Context) -> Option<Distribution> {
+        let is_random = |&i: &usize| weights[i] != 0.0 && self.laws[i].support().0 < self.laws[i].support().1;
+        let (random, fixed): (Vec<usize>, Vec<usize>) = (0..self.laws.len()).partition(is_random);
+        let shift =
+            fixed.iter().filter(|&&i| weights[i] != 0.0).map(|&i| weights[i] * self.laws[i].support().0).sum::<f64>()
+                + 0.0;
+        let parts = || random.iter().map(|&i| affine(self.laws[i].clone(), weights[i], 0.0)).collect::<Vec<_>>();
+        let one_sign = random.windows(2).all(|pair| (weights[pair[0]] > 0.0) == (weights[pair[1]] > 0.0));
+        let sum = match (&random[..], &self.copula) {
+            ([], _) => constant(0.0),
+            ([_], _) => parts().swap_remove(0),
+            _ if let Some(sum) = self.elliptical_sum(weights, &random) => sum,
+            (_, Copula::Comonotonic) if one_sign => comonotonic_sum(parts(), context),
+            _ => return None,
+        };
+        Some(affine(sum, 1.0, shift))
+    }
+
+    /// Normal risks under a Gaussian copula sum to a normal one, and likewise Student risks under their own copula.
+    fn elliptical_sum(&self, weights: &[f64], random: &[usize]) -> Option<Distribution> {
+        let laws: Vec<Elliptical> = random.iter().map(|&i| self.laws[i].elliptical()).collect::<Option<_>>()?;
+        let scales: Vec<f64> = random.iter().zip(&laws).map(|(&i, law)| weights[i] * law.scale).collect();
+        let quadratic = |matrix: &[Vec<f64>]| {
+            let row = |i: usize| dot(&scales, &random.iter().map(|&j| matrix[i][j]).collect::<Vec<_>>());
+            random.iter().zip(&scales).map(|(&i, scale)| scale * row(i)).sum::<f64>()
+        };
+        let (df, square) = match &self.copula {
+            Copula::Independent => (f64::INFINITY, dot(&scales, &scales)),
+            Copula::Comonotonic => (laws[0].df, scales.iter().sum::<f64>().powi(2)),
+            Copula::Gaussian(correlation) => (f64::INFINITY, quadratic(correlation.matrix())),
+            Copula::StudentT(correlation, mixing) => (mixing.df, quadratic(correlation.matrix())),
+            _ => return None,
+        };
+        let location = random.iter().zip(&laws).map(|(&i, law)| weights[i] * law.location).sum();
+        let scale = square.max(0.0).sqrt();
+        let sum =
+            || if df.is_infinite() { family::normal(location, scale) } else { family::student_t(df, location, scale) };
+        laws.iter().all(|law| law.df == df).then(sum)
+    }
+
+    /// Answers a query on the weighted sum by simulation alone.
+    pub fn simulate_sum(
+        &self,
+        weights: &[f64],
+        query: &Query,
+        simulation: Simulation,
+        context: &Context,
+    ) -> Result<Answer> {
+        query.simulate(self.outline(weights), simulation, context, |stream, out| {
+            self.fill_sum(weights, stream, out, context)
+        })
+    }
+
+    /// Answers a query on the weighted sum, simulating only what has no deterministic method.
+    pub fn answer_sum(
+        &self,
+        weights: &[f64],
+        query: &Query,
+        simulation: Simulation,
+        context: &Context,
+    ) -> Result<Answer> {
+        if let Some(law) = self.exact_sum(weights, context) {
+            return query.answer(&*law, context);
+        }
+        let mut answer = self.simulate_sum(weights, query, simulation, context)?;
+        let terms = self.laws.iter().zip(weights).filter(|(_, weight)| **weight != 0.0);
+        let mean: Estimate = terms.map(|(law, &weight)| law.mean() * weight).sum();
+        if mean.value.is_finite() {
+            answer.mean = mean.into();
+            let asked =
+                answer.measures.iter_mut().zip(&query.measures).filter(|(_, measure)| **measure == Measure::Mean);
+            asked.for_each(|(figure, _)| *figure = mean.into());
+        }
+        Ok(answer)
+    }
+}

@@ -7,4 +7,5 @@ pub mod linear;
 pub mod panels;
 pub mod quadrature;
 pub mod roots;
+pub mod search;
 pub mod special;

@@ -1,6 +1,7 @@
 //! Settings: the compiled-in defaults, then a file, then `TAILRISK_<NAME>`, then flags.
 
 use std::collections::BTreeMap;
+use std::io::IsTerminal;
 use std::net::{SocketAddr, ToSocketAddrs};
 use std::path::Path;
 use std::time::Duration;
@@ -10,39 +11,48 @@ use crate::error::unknown;
 
 const DEFAULTS: &str = include_str!("../config/default.toml");
 const PREFIX: &str = "TAILRISK_";
+/// Settings whose values never appear in a message.
+const SECRET: [&str; 2] = ["api_keys", "nats_url"];
 
 /// The checked settings of a service. `config/default.toml` describes each.
 #[derive(Clone)]
 pub struct Settings {
-    pub(crate) bind: SocketAddr,
-    pub(crate) threads: usize,
-    pub(crate) queue: usize,
-    pub(crate) deadline: Duration,
-    pub(crate) log_level: tracing::Level,
-    pub(crate) limits: Limits,
+    pub bind: SocketAddr,
+    pub threads: usize,
+    pub queue: usize,
+    pub deadline: Duration,
+    pub idle: Duration,
+    pub drain: Duration,
+    pub log_level: tracing::Level,
+    pub json_logs: bool,
+    pub api_keys: Vec<String>,
+    pub cors_origins: Vec<String>,
+    /// Empty, or a path with a leading slash and no trailing one.
+    pub base_path: String,
+    pub jobs: JobSettings,
+    pub limits: Limits,
 }
 
+#[derive(Clone)]
+pub struct JobSettings {
+    pub nats_urls: Vec<async_nats::ServerAddr>,
+    pub nats_replicas: usize,
+    pub deadline: Duration,
+    pub retention: Duration,
+    pub queue: usize,
+    pub store_bytes: usize,
+}
+
+#[cfg(test)]
 impl Default for Settings {
     fn default() -> Self {
-        Self::with(&[]).expect("the compiled-in defaults are valid")
+        Layers::defaults().and_then(|layers| layers.settle()).unwrap()
     }
 }
 
 impl Settings {
-    /// The defaults, with some settings replaced by name.
-    ///
-    /// # Errors
-    /// A message that names the unknown or bad setting.
-    pub fn with(overrides: &[(&str, &str)]) -> Result<Self, String> {
-        let mut layers = Layers::defaults()?;
-        for (name, text) in overrides {
-            layers.set(name, text, "the caller")?;
-        }
-        layers.settle()
-    }
-
     /// Reads every source, in order of precedence.
-    pub(crate) fn load(file: Option<&Path>, bind: Option<&str>) -> Result<Self, String> {
+    pub fn load(file: Option<&Path>, bind: Option<&str>) -> Result<Self, String> {
         let mut layers = Layers::defaults()?;
         if let Some(path) = file {
             let source = path.display().to_string();
@@ -62,6 +72,10 @@ impl Settings {
         }
         layers.settle()
     }
+}
+
+fn is_token(text: &str) -> bool {
+    !text.is_empty() && text.bytes().all(|byte| byte.is_ascii_graphic())
 }
 
 /// Kubernetes gives every pod `TAILRISK_PORT` and the like once a Service is named `tailrisk`.
@@ -112,7 +126,8 @@ impl Layers {
 
     fn get<T>(&self, name: &str, expected: &str, parse: impl Fn(&str) -> Option<T>) -> Result<T, String> {
         let (text, source) = self.0.get(name).ok_or_else(|| format!("setting `{name}` has no default"))?;
-        parse(text).ok_or_else(|| format!("setting `{name}` from {source}: expected {expected}, not `{text}`"))
+        let found = if SECRET.contains(&name) { String::new() } else { format!(", not `{text}`") };
+        parse(text).ok_or_else(|| format!("setting `{name}` from {source}: expected {expected}{found}"))
     }
 
     fn count(&self, name: &str, least: u32, most: f64) -> Result<usize, String> {
@@ -128,6 +143,25 @@ impl Layers {
         })
     }
 
+    /// A list with commas between its items, none of which may be empty.
+    fn list<T>(&self, name: &str, expected: &str, parse: impl Fn(&str) -> Option<T>) -> Result<Vec<T>, String> {
+        let item = |item: &str| Some(item.trim()).filter(|item| is_token(item)).and_then(&parse);
+        self.get(name, &format!("{expected}, separated by commas"), |text| {
+            text.split_terminator(',').map(item).collect()
+        })
+    }
+
+    fn jobs(&self) -> Result<JobSettings, String> {
+        Ok(JobSettings {
+            nats_urls: self.list("nats_url", "addresses such as nats://localhost:4222", |url| url.parse().ok())?,
+            nats_replicas: self.count("nats_replicas", 1, 5.0)?,
+            deadline: self.seconds("job_deadline_seconds")?,
+            retention: self.seconds("job_retention_seconds")?,
+            queue: self.count("job_queue", 1, 1e7)?,
+            store_bytes: self.count("job_store_bytes", 1024, 1e15)?,
+        })
+    }
+
     fn settle(&self) -> Result<Settings, String> {
         let cores = || std::thread::available_parallelism().map_or(1, usize::from);
         Ok(Settings {
@@ -136,6 +170,23 @@ impl Layers {
             queue: self.count("queue", 0, 1e6)?,
             deadline: self.seconds("deadline_seconds")?,
             log_level: self.get("log_level", "error, warn, info, debug or trace", |text| text.parse().ok())?,
+            idle: self.seconds("idle_seconds")?,
+            drain: self.get("drain_seconds", "a number of seconds from 0 to 3600", |text| {
+                text.parse().ok().filter(|seconds| (0.0..=3600.0).contains(seconds)).map(Duration::from_secs_f64)
+            })?,
+            json_logs: self.get("log_format", "json, text or auto", |text| match text {
+                "auto" => Some(!std::io::stderr().is_terminal()),
+                _ => ["text", "json"].contains(&text).then_some(text == "json"),
+            })?,
+            api_keys: self.list("api_keys", "keys of printable ASCII with no spaces", |key| Some(key.into()))?,
+            cors_origins: self.list("cors_origins", "* or origins such as https://example.com", |origin| {
+                (origin == "*" || origin.contains("://")).then(|| origin.trim_end_matches('/').into())
+            })?,
+            base_path: self.get("base_path", "a path such as /risk", |text| {
+                let plain = text.chars().all(|c| c.is_ascii_alphanumeric() || "/-_.~".contains(c));
+                plain.then(|| text.split('/').filter(|part| !part.is_empty()).flat_map(|part| ["/", part]).collect())
+            })?,
+            jobs: self.jobs()?,
             limits: Limits::read(|limit| self.count(limit.setting(), 1, 1e15))?,
         })
     }

@@ -8,8 +8,12 @@ pub type Result<T, E = Error> = std::result::Result<T, E>;
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Kind {
     Malformed,
+    Unauthorized,
     NotFound,
     MethodNotAllowed,
+    NotAcceptable,
+    Timeout,
+    Conflict,
     TooLarge,
     UnsupportedMediaType,
     Invalid,

@@ -2,6 +2,8 @@
 #![deny(unsafe_code)]
 #![allow(dead_code, unused_imports)]
 
+mod api;
+mod cli;
 mod config;
 mod context;
 mod copula;
@@ -20,4 +22,9 @@ mod reinsurance;
 mod reliability;
 mod ruin;
 mod scenarios;
+mod server;
 mod simulation;
+mod table;
+mod wire;
+
+pub use cli::main;

@@ -20,13 +20,17 @@ struct State {
     resources: Arc<Resources>,
     cancelled: AtomicBool,
     progress: AtomicU64,
+    /// Which of how many equal stages of the work is being reported on.
+    stage: (AtomicUsize, AtomicUsize),
     reserved: Arc<AtomicUsize>,
+    kept: Mutex<Option<Reservation>>,
 }
 
 impl Context {
     pub fn new(resources: Arc<Resources>) -> Self {
-        let (cancelled, progress, reserved) = Default::default();
-        Self(Arc::new(State { resources, cancelled, progress, reserved }))
+        let (cancelled, progress, reserved, kept) = Default::default();
+        let stage = (AtomicUsize::new(0), AtomicUsize::new(1));
+        Self(Arc::new(State { resources, cancelled, progress, stage, reserved, kept }))
     }
 
     /// A context with the default limits and two threads.
@@ -48,6 +52,17 @@ impl Context {
     /// Call it before any allocation that a request can make large.
     pub fn reserve_floats(&self, count: usize) -> Result<Reservation> {
         self.0.resources.reserve(count.saturating_mul(size_of::<f64>()), &self.0.reserved)
+    }
+
+    /// [`Context::reserve_floats`] for what lasts as long as the computation does.
+    pub fn keep_floats(&self, count: usize) -> Result<()> {
+        let more = self.reserve_floats(count)?;
+        let mut kept = self.0.kept.lock().unwrap_or_else(PoisonError::into_inner);
+        match &mut *kept {
+            Some(kept) => kept.absorb(more),
+            None => *kept = Some(more),
+        }
+        Ok(())
     }
 
     pub fn cancel(&self) {
@@ -74,7 +89,9 @@ impl Context {
 
     /// Runs a computation, turning a cancellation, an [`abort`] or a panic into its error.
     pub fn run<T>(&self, work: impl FnOnce() -> Result<T>) -> Result<T> {
-        catch_unwind(AssertUnwindSafe(work)).unwrap_or_else(|payload| match payload.downcast::<Error>() {
+        let outcome = catch_unwind(AssertUnwindSafe(work));
+        drop(self.0.kept.lock().unwrap_or_else(PoisonError::into_inner).take());
+        outcome.unwrap_or_else(|payload| match payload.downcast::<Error>() {
             Ok(error) => Err(*error),
             Err(_) => Err(Error::new(Kind::Internal, "the computation failed on a fault in the service")),
         })
@@ -84,8 +101,16 @@ impl Context {
     pub fn report(&self, fraction: f64) {
         if (0.0..=1.0).contains(&fraction) {
             // The bits of non-negative floats are ordered like their values.
-            self.0.progress.fetch_max(fraction.abs().to_bits(), Relaxed);
+            let (stage, stages) = (self.0.stage.0.load(Relaxed), self.0.stage.1.load(Relaxed));
+            self.0.progress.fetch_max(((stage as f64 + fraction) / stages as f64).to_bits(), Relaxed);
         }
+    }
+
+    /// Makes what is reported from now on count as one of several equal stages, numbered from 0.
+    pub fn enter_stage(&self, stage: usize, stages: usize) {
+        self.0.stage.0.store(stage, Relaxed);
+        self.0.stage.1.store(stages, Relaxed);
+        self.report(0.0);
     }
 
     pub fn progress(&self) -> f64 {

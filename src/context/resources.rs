@@ -36,6 +36,10 @@ impl Resources {
         Ok(Reservation { resources: self.clone(), own: own.clone(), bytes })
     }
 
+    pub fn reserved_bytes(&self) -> usize {
+        self.reserved.load(Relaxed)
+    }
+
     /// Takes up to `wanted` threads that are idle now, so that short work never waits behind long work.
     pub(super) fn crew(&self, wanted: usize) -> Option<Crew<'_>> {
         let pool = self.spare.as_ref().filter(|_| wanted > 0)?;
@@ -51,6 +55,13 @@ pub struct Reservation {
     resources: Arc<Resources>,
     own: Arc<AtomicUsize>,
     bytes: usize,
+}
+
+impl Reservation {
+    /// Takes over another claim of the same request.
+    pub fn absorb(&mut self, mut other: Self) {
+        self.bytes += std::mem::take(&mut other.bytes);
+    }
 }
 
 impl Drop for Reservation {

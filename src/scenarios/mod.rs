@@ -33,6 +33,18 @@ impl Scenarios {
         self.probabilities.as_ref().map_or_else(|| (self.rows() as f64).recip(), |given| given[row])
     }
 
+    /// Gives the rows these probabilities, and leaves out those that have none.
+    pub fn weigh(&mut self, mut probabilities: Vec<f64>) {
+        fn keep_possible<T>(items: &mut Vec<T>, probabilities: &[f64]) {
+            let mut rows = probabilities.iter();
+            items.retain(|_| rows.next().is_some_and(|&p| p > 0.0));
+        }
+        self.columns.iter_mut().for_each(|column| keep_possible(column, &probabilities));
+        self.index.iter_mut().for_each(|index| keep_possible(index, &probabilities));
+        probabilities.retain(|&p| p > 0.0);
+        self.probabilities = probabilities.iter().any(|&p| p != probabilities[0]).then_some(probabilities);
+    }
+
     /// The sum of each row, with one weight a column.
     pub fn weighted_sum(&self, weights: &[f64], context: &Context) -> Result<Vec<f64>> {
         let mut total = vec![0.0; self.rows()];

@@ -1,0 +1,7 @@
+//! The routes of market.
+
+use super::Computation;
+
+pub fn computations() -> Vec<Computation> {
+    Vec::new()
+}

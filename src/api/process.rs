@@ -1,0 +1,1 @@
+//! Claims processes and surplus models.

@@ -2,10 +2,12 @@
 
 mod joint;
 mod sum_tails;
+mod worst_case;
 
 use std::sync::Arc;
 
 pub use joint::Joint;
+pub use worst_case::{tail_law, tilted_law};
 
 use crate::context::Context;
 use crate::distribution::{Atom, Discrete, Distribution, Sample};

@@ -2,10 +2,12 @@
 
 mod archimedean;
 mod correlation;
+mod transform;
 
 use std::sync::Arc;
 
 pub use correlation::Correlation;
+pub use transform::Transform;
 
 use crate::distribution::{Distribution, Rank, ScoreTable, family};
 use crate::error::{At, Result, require};
@@ -107,10 +109,14 @@ impl Mixing {
     fn apply(&self, stream: &mut Stream, columns: &mut [&mut [f64]]) {
         let mut variances = vec![0.0; columns.first().map_or(0, |column| column.len())];
         self.variance.fill(stream, &mut variances);
+        self.divide(&variances, columns);
+    }
+
+    fn divide(&self, variances: &[f64], columns: &mut [&mut [f64]]) {
         // The score is smooth, and nearly linear, in the inverse hyperbolic sine of a t variable.
         let exact = |y: f64| score(Rank::above(self.margin.survival(y.sinh().abs()))).copysign(y);
         for column in columns {
-            column.iter_mut().zip(&variances).for_each(|(z, variance)| *z = (*z / variance.sqrt()).asinh());
+            column.iter_mut().zip(variances).for_each(|(z, variance)| *z = (*z / variance.sqrt()).asinh());
             self.scores.interpolate(&exact, column);
         }
     }

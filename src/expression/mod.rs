@@ -3,6 +3,7 @@
 //! The language has numbers, names, `pi`, `+ - * / ^`, comparisons, `if(test, a, b)`, `abs sqrt exp ln sin cos tan`,
 //! `min` and `max`. NaN passes through every operation, except from the branch that `if` does not choose.
 
+mod linear;
 mod operation;
 mod parser;
 #[cfg(test)]

@@ -123,3 +123,10 @@ fn fuzzed_texts_never_panic() {
     }
     assert!((6_000..15_000).contains(&compiled));
 }
+
+#[test]
+fn linear_expressions_are_recognised() {
+    let linear = |text: &str| compile(text).unwrap().as_linear(2, &[4.0]);
+    assert_eq!(linear("3 - (x - 2*y)/sqrt(σ_1) + x*σ_1"), Some((vec![3.5, 1.0], 3.0)));
+    assert!(["x*y", "1/x", "abs(y)", "if(x, 1, 2)", "x/0"].iter().all(|text| linear(text).is_none()));
+}

@@ -1,5 +1,6 @@
 //! Numerical methods that know nothing of risk.
 
+pub mod descent;
 pub mod fft;
 pub mod inversion;
 pub mod kernels;

@@ -5,7 +5,7 @@ use std::f64::consts::PI;
 use crate::figure::Estimate;
 
 /// The non-negative nodes of the 15-point Kronrod rule on [-1, 1], its weights, and those of the Gauss rule inside it.
-const KRONROD: [(f64, f64, f64); 8] = [
+pub const KRONROD: [(f64, f64, f64); 8] = [
     (0.991_455_371_120_812_6, 0.022_935_322_010_529_224, 0.0),
     (0.949_107_912_342_758_5, 0.063_092_092_629_978_56, 0.129_484_966_168_869_7),
     (0.864_864_423_359_769_1, 0.104_790_010_322_250_19, 0.0),

@@ -1,1 +1,0 @@
-//! Numerical inversion of Laplace transforms.

@@ -1,0 +1,137 @@
+//! Integrals of one piecewise polynomial against another, or against any function.
+
+use num_complex::Complex64;
+
+use super::legendre::{ORDER, Panel, RULE, Row, nodes};
+use super::{Aim, Panels};
+use crate::figure::Estimate;
+
+impl Panels {
+    /// Calls `visit(a, b, mine, theirs)` on each interval where this function at `x` and `other` at `x + shift`
+    /// are both polynomials.
+    fn overlaps(&self, other: &Self, shift: f64, mut visit: impl FnMut(f64, f64, &Panel, &Panel)) {
+        let (mut i, mut j) = (0, other.position(self.start() + shift));
+        while let (Some(mine), Some(theirs)) = (self.0.get(i), other.0.get(j)) {
+            let (a, b) = (mine.a.max(theirs.a - shift), mine.b.min(theirs.b - shift));
+            if a < b {
+                visit(a, b, mine, theirs);
+            }
+            if mine.b <= b { i += 1 } else { j += 1 }
+        }
+    }
+
+    /// The integral of this function at `x` times `other` at `x + shift`.
+    pub fn correlate(&self, other: &Self, shift: f64) -> Estimate {
+        let (mut sum, mut error) = (0.0_f64, 0.0);
+        self.overlaps(other, shift, |a, b, mine, theirs| {
+            let rough = |panel: &Panel| panel.series[0].abs() + panel.series[1].abs() + panel.series[2].abs();
+            if (b - a) * rough(mine) * rough(theirs) < 1e-18 * sum.abs() {
+                return;
+            }
+            let points = nodes(a, b);
+            let (f, g) = (mine.values(points), theirs.values(points.map(|x| x + shift)));
+            for i in 0..ORDER {
+                let weight = (b - a) * RULE.weights[i];
+                sum += weight * f[i] * g[i];
+                error += weight * (mine.error * g[i].abs() + theirs.error * f[i].abs());
+            }
+        });
+        Estimate::numerical(sum, error + 1e-14 * sum.abs())
+    }
+
+    /// The product of two functions.
+    #[must_use]
+    pub fn times(&self, other: &Self) -> Self {
+        let mut panels = Vec::new();
+        self.overlaps(other, 0.0, |a, b, mine, theirs| {
+            let product = |points: &Row| {
+                let (f, g) = (mine.values(*points), theirs.values(*points));
+                let error = (0..ORDER).map(|i| mine.error * g[i].abs() + theirs.error * f[i].abs()).fold(0.0, f64::max);
+                (std::array::from_fn(|i| f[i] * g[i]), error)
+            };
+            panels.extend(Self::fit_blocks(product, &[a, b], Aim { relative: 1e-10, of_total: 0.0, splits: 4 }).0);
+        });
+        Self(panels)
+    }
+
+    /// The integral of this function at `x` times `other` at `total - x`, for two functions on the positive axis.
+    pub fn convolve(&self, other: &Self, total: f64) -> Estimate {
+        // Each function keeps its own variable near zero, where it may be singular.
+        let half = |near: &Self, far: &Self| near.until(0.5 * total).correlate(&far.until(total).reflected(total), 0.0);
+        half(self, other) + half(other, self)
+    }
+
+    /// The integral of this function at `x` over `x - pole`, for a pole off the real axis.
+    pub fn cauchy(&self, pole: Complex64) -> Complex64 {
+        fn piece(panel: &Panel, a: f64, b: f64, pole: Complex64) -> Complex64 {
+            let middle = 0.5 * (a + b);
+            if (pole - middle).norm_sqr() < (b - a).powi(2) && b - a > 1e-14 * middle.abs() {
+                return piece(panel, a, middle, pole) + piece(panel, middle, b, pole);
+            }
+            let points = nodes(a, b);
+            let terms = panel.values(points).into_iter().zip(points).zip(RULE.weights);
+            terms.map(|((value, x), weight)| weight * value / (x - pole)).sum::<Complex64>() * (b - a)
+        }
+        self.0.iter().map(|panel| piece(panel, panel.a, panel.b, pole)).sum()
+    }
+
+    /// The integral over `x > from` of `weight` against the measure whose tail is this function. Unless the measure
+    /// `is_bounded`, terms that are alive at the end go on as the power that they are there.
+    pub fn against_tail(
+        &self,
+        from: f64,
+        relative: f64,
+        is_bounded: bool,
+        mut weight: impl FnMut(&Row) -> Row,
+    ) -> Estimate {
+        let (mut sum, mut mass, mut quiet) = (Estimate::numerical(0.0, 0.0), 0.0, 0);
+        let (mut atoms, mut pending) = (Vec::new(), Vec::new());
+        let mut ends = [(0.0, 0.0); 2];
+        for (i, panel) in self.0.iter().enumerate().skip(self.position(from)) {
+            let (last, next) =
+                (panel.values([panel.b])[0], self.0.get(i + 1).map_or(0.0, |next| next.values([next.a])[0]));
+            if last - next > 1e-9 * last + 4.0 * panel.error {
+                atoms.push((panel.b, last - next));
+            }
+            if panel.terms == 1 {
+                continue;
+            }
+            let (slope, before) = (panel.derivative(), mass);
+            pending.push((panel.a.max(from), panel.b, 0));
+            while let Some((a, b, depth)) = pending.pop() {
+                let points = nodes(a, b);
+                let (density, weights) = (slope.values(points), weight(&points));
+                if let Some(&infinite) = weights.iter().find(|weight| weight.is_infinite()) {
+                    return Estimate::exact(infinite);
+                }
+                let piece = Panel::through(a, b, &std::array::from_fn(|k| -density[k] * weights[k]));
+                let (size, rough) = (piece.bound() * (b - a), piece.roughness() * (b - a));
+                if rough > relative * (mass + size) && depth < 30 {
+                    pending.extend([(a, 0.5 * (a + b), depth + 1), (0.5 * (a + b), b, depth + 1)]);
+                    continue;
+                }
+                (sum, mass) = (sum + Estimate::numerical(piece.integral(), rough + 1e-10 * size), mass + size);
+                ends = [ends[1], (points[ORDER / 2], -density[ORDER / 2] * weights[ORDER / 2] * points[ORDER / 2])];
+            }
+            let faded = mass - before < 1e-3 * relative * mass && last < 1e-6 * self.at(from.max(self.start())).value;
+            quiet = if faded { quiet + 1 } else { 0 };
+            if quiet == 2 {
+                break;
+            }
+        }
+        for atoms in atoms.chunks(ORDER) {
+            let weights = weight(&std::array::from_fn(|k| atoms[k.min(atoms.len() - 1)].0));
+            sum = sum + atoms.iter().zip(weights).map(|(atom, w)| atom.1 * w).sum::<f64>();
+        }
+        let [(x0, y0), (x1, y1)] = ends;
+        if is_bounded || quiet == 2 || y1.abs() <= 1e-3 * relative * mass {
+            return sum;
+        }
+        match (y0 / y1).ln() / (x1 / x0).ln() {
+            power if power > 1e-7 => {
+                sum + Estimate::numerical(1.0, 1e-8 / power) * (y1 * (x1 / self.end()).powf(power) / power)
+            }
+            _ => Estimate::exact(f64::INFINITY.copysign(y1)),
+        }
+    }
+}

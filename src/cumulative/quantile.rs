@@ -1,0 +1,314 @@
+//! The value at risk and the conditional value at risk of a sum of exposures, by inverting its transform.
+//!
+//! The sum is turned so that its lighter tail is the lower one, and measured from a floor that it all but never
+//! passes. It is then a positive variable, whose exponent on a line serves every time.
+
+use num_complex::Complex64;
+
+use super::{Exposure, Marginal, lattice};
+use crate::context::Context;
+use crate::distribution::{Rank, Tail, Tails};
+use crate::error::{Error, Result};
+use crate::figure::Estimate;
+use crate::numerics::inversion::{LIGHT_DAMPING, Line, Nodes, POINT_TERMS, Reading, Series, band_of};
+use crate::numerics::roots::root;
+use crate::numerics::special::normal_density;
+use crate::process::Levy;
+
+/// The sum is below its floor with a probability of at most `exp(-DEPTH)`.
+const DEPTH: f64 = 30.0;
+const FIRST_TERMS: usize = 2 * POINT_TERMS;
+const MOST_TERMS: usize = 1 << 13;
+const AIM: f64 = 1e-6;
+
+struct Factor {
+    /// The exposure of the turned sum.
+    size: f64,
+    levy: Levy,
+    /// The mean without the drift, or zero where there is none.
+    centre: f64,
+    has_mean: bool,
+}
+
+pub struct Quantile {
+    factors: Vec<Factor>,
+    /// -1 if the sum is turned.
+    sign: f64,
+    /// The rank of the quantile in the turned sum.
+    rank: Rank,
+    conditional: bool,
+    /// The rate of jumps, if the sum stays at zero until the first; else infinite.
+    activity: f64,
+    is_positive: bool,
+    span: Option<f64>,
+    size: f64,
+    /// Tilts towards the lower tail, with the exponent at each.
+    tilts: Vec<(f64, f64)>,
+    exponents: Nodes<Complex64>,
+    /// The derivative of each factor's centred exponent.
+    slopes: Nodes<Vec<Complex64>>,
+    /// Where the last quantile lay above its floor.
+    reach: f64,
+}
+
+/// The law of the sum at one time, on one line.
+struct Slice<'a> {
+    owner: &'a Quantile,
+    time: f64,
+    floor: f64,
+    line: Line,
+    /// The span of the lattice, where the series is exact on one.
+    span: Option<f64>,
+    /// The probability of no jump, and at each node its transform and that of the rest.
+    atom: f64,
+    transforms: Vec<(Complex64, Reading)>,
+}
+
+impl Quantile {
+    pub fn new(context: &Context, exposures: &[Exposure], level: f64, conditional: bool) -> Result<Self> {
+        let tails = exposures.iter().map(Exposure::tails).fold(Tails::BOUNDED, Tails::heavier);
+        let sign = if tails.upper.weight() < tails.lower.weight() { -1.0 } else { 1.0 };
+        let lower = tails.scaled(sign).lower;
+        if lower.rate() == 0.0 {
+            return Err(Error::not_converged(
+                "`var` and `cvar` over time need the net losses or the net gains to have an exponential moment, and \
+                 both are heavy-tailed here: give the claims on one side a limit",
+            ));
+        }
+        let factor = |exposure: &Exposure| {
+            let mean = exposure.process.mean().value - exposure.process.drift;
+            let (levy, has_mean) = (Levy::new(context, exposure.process.clone()), mean.is_finite());
+            Factor { size: sign * exposure.size, levy, centre: if has_mean { mean } else { 0.0 }, has_mean }
+        };
+        let factors: Vec<Factor> = exposures.iter().map(factor).collect();
+        let sizes = factors.iter().map(|f| f.size.abs() * f.levy.size().unwrap_or(f.levy.process.variance.sqrt()));
+        let size = sizes.fold(f64::MIN_POSITIVE, f64::max);
+        let limit = factors.iter().map(|f| f.levy.greatest_tilt(-f.size) / f.size.abs()).fold(f64::INFINITY, f64::min);
+        let rate = |f: &Factor| if f.levy.process.variance > 0.0 { f64::INFINITY } else { f.levy.process.activity() };
+        let mut this = Self {
+            sign,
+            rank: if sign > 0.0 { Rank::below(level) } else { Rank::above(level) },
+            conditional,
+            activity: factors.iter().map(rate).sum(),
+            is_positive: lower == Tail::Bounded,
+            span: lattice::span(exposures),
+            tilts: Vec::new(),
+            exponents: Nodes::new(context),
+            slopes: Nodes::new(context),
+            reach: size,
+            size,
+            factors,
+        };
+        let tilts =
+            (-30..60).map(|k| 2.0_f64.powi(k) / size).filter(|&s| s < 0.7 * limit).chain([0.7 * limit, 0.9 * limit]);
+        let tilts = tilts.filter(|s| s.is_finite()).map(|s| (s, this.exponent(s.into()).re));
+        this.tilts = tilts.filter(|(_, exponent)| exponent.is_finite()).collect();
+        Ok(this)
+    }
+
+    fn exponent(&self, s: Complex64) -> Complex64 {
+        self.factors.iter().map(|factor| factor.levy.exponents(s * factor.size)[0]).sum()
+    }
+
+    /// Chernoff's floor, and the least reach of a line that the lower tail allows.
+    fn floor(&self, time: f64) -> (f64, f64) {
+        let bounds = self.tilts.iter().map(|&(s, exponent)| (-(time * exponent + DEPTH) / s, 12.0 / s));
+        let (floor, least) = bounds.max_by(|a, b| a.0.total_cmp(&b.0)).unwrap_or((f64::NAN, f64::NAN));
+        let floor = self.span.map_or(floor, |span| span * (floor / span).floor());
+        if self.is_positive && floor <= 0.0 { (0.0, 0.0) } else { (floor, least) }
+    }
+
+    fn slice(&self, time: f64, floor: f64, reach: f64, terms: usize, span: Option<f64>) -> Slice<'_> {
+        let (line, atom) = (Line::new(reach, 0.0, LIGHT_DAMPING), (-time * self.activity).exp());
+        let exponents = self.exponents.get(line, terms, |s, _| self.exponent(s));
+        let transform = |(k, exponent): (usize, &Complex64)| {
+            let shift = line.node(k) * floor;
+            let (whole, still) =
+                ((time * exponent + shift).exp(), if atom > 0.0 { (shift + atom.ln()).exp() } else { 0.0.into() });
+            let noise = f64::EPSILON * whole.l1_norm() * 4.0 * (shift.l1_norm() + time * exponent.l1_norm());
+            (still, Reading { value: whole, noise } - still)
+        };
+        let transforms = exponents[..terms].iter().enumerate().map(transform).collect();
+        Slice { owner: self, time, floor, line, span, atom, transforms }
+    }
+
+    /// The least band above the floor that holds the quantile, or nothing if the quantile is the floor itself.
+    fn band(&mut self, time: f64, floor: f64, least: f64) -> Option<f64> {
+        let unit = self.span.unwrap_or(self.size);
+        let least = least.max(self.span.map_or(0.0, |span| 2.0 * span));
+        let holds = |reach: f64| {
+            let slice = self.slice(time, floor, reach, FIRST_TERMS, None);
+            slice.cdf(&slice.series(true, |_, rest| rest), reach).value >= self.rank.below
+        };
+        let mut reach = unit * band_of(self.reach.max(least) / unit, 2.0);
+        if holds(reach) {
+            while reach >= 2.0 * least && holds(0.5 * reach) {
+                reach *= 0.5;
+                if reach < 1e-15 * self.size {
+                    self.reach = reach;
+                    return None;
+                }
+            }
+        } else {
+            reach *= 2.0;
+            while reach < 1e300 && !holds(reach) {
+                reach *= 2.0;
+            }
+        }
+        self.reach = reach;
+        Some(reach)
+    }
+
+    /// The quantile of the turned sum, then each factor's part, both without drift.
+    fn parts(&mut self, time: f64) -> Vec<Estimate> {
+        if self.factors.iter().all(|factor| !factor.levy.process.has_jumps()) {
+            return self.normal_parts(time);
+        }
+        let (floor, least) = self.floor(time);
+        let stays = self.is_positive && (-time * self.activity).exp() >= self.rank.below;
+        let Some(reach) = (!stays).then(|| self.band(time, floor, least)).flatten() else {
+            let counts = f64::from(self.conditional && self.sign > 0.0) / self.rank.above;
+            let parts = self.factors.iter().map(|factor| Estimate::closed(counts * factor.centre * time));
+            let doubt = if stays { 0.0 } else { 1e-15 * self.size / self.rank.above };
+            return [Estimate::exact(0.0)].into_iter().chain(parts).map(|part| part.widen(doubt)).collect();
+        };
+        if let Some(span) = self.span.filter(|span| 4.0 * reach <= span * MOST_TERMS as f64) {
+            return self
+                .slice(time, floor, 2.0 * reach, (4.0 * reach / span).round() as usize, Some(span))
+                .parts(reach);
+        }
+        let read = |terms| self.slice(time, floor, reach, terms, None).parts(reach);
+        let (mut last, mut terms, mut earlier) =
+            (read(FIRST_TERMS / 4 * 3), FIRST_TERMS, vec![0.0; self.factors.len() + 1]);
+        let sizes = || [1.0].into_iter().chain(self.factors.iter().map(|factor| factor.size.abs()));
+        loop {
+            let next = read(terms);
+            let moves: Vec<f64> = next.iter().zip(&last).map(|(new, old)| (new.value - old.value).abs()).collect();
+            let doubt =
+                |i: usize| if terms == FIRST_TERMS { 8.0 * moves[i] } else { (3.0 * moves[i]).max(0.1 * earlier[i]) };
+            let settled =
+                sizes().enumerate().all(|(i, size)| doubt(i) <= (AIM * reach / size).max(8.0 * next[i].error));
+            if settled || terms >= MOST_TERMS {
+                return next.iter().enumerate().map(|(i, part)| part.widen(doubt(i))).collect();
+            }
+            (last, earlier, terms) = (next, moves, 2 * terms);
+        }
+    }
+
+    fn normal_parts(&self, time: f64) -> Vec<Estimate> {
+        let covariances = self.factors.iter().map(|factor| factor.size * factor.levy.process.variance * time);
+        let sd = covariances.clone().zip(&self.factors).map(|(c, factor)| c * factor.size).sum::<f64>().sqrt();
+        let z = self.rank.normal_score();
+        let score = if self.conditional { normal_density(z) / self.rank.above } else { z };
+        [z * sd].into_iter().chain(covariances.map(|c| score * c / sd)).map(Estimate::closed).collect()
+    }
+}
+
+impl Slice<'_> {
+    /// The density, or if `cumulative` the distribution function, of the measure with this transform at each node.
+    fn series(&self, cumulative: bool, transform: impl Fn(usize, Reading) -> Reading) -> Series {
+        let value = |(k, &(_, rest)): (usize, &(Complex64, Reading))| {
+            let (s, value) = (self.line.node(k), transform(k, rest));
+            match self.span {
+                _ if !cumulative => value,
+                Some(span) => value * span / -xsf::expm1(-s * span),
+                None => value / s,
+            }
+        };
+        let values: Vec<Reading> = self.transforms.iter().enumerate().map(value).collect();
+        if self.span.is_some() { Series::on_lattice(self.line, &values) } else { Series::new(self.line, &values) }
+    }
+
+    /// The probability of no jump, if zero is at most `x` above the floor.
+    fn atom_below(&self, x: f64) -> f64 {
+        if x + self.floor >= -0.5 * self.span.unwrap_or(0.0) { self.atom } else { 0.0 }
+    }
+
+    fn cdf(&self, series: &Series, x: f64) -> Estimate {
+        series.at(x).real().widen((-LIGHT_DAMPING).exp()) + self.atom_below(x)
+    }
+
+    /// The quantile's height above the floor, and whether it is the place of the atom.
+    fn height(&self, cdf: &Series, reach: f64) -> (f64, bool) {
+        let excess = |x: f64| self.cdf(cdf, x).value - self.owner.rank.below;
+        if let Some(span) = self.span {
+            let (mut low, mut high) = (-1.0, (2.0 * reach / span).round());
+            while high - low > 1.0 {
+                let middle = (0.5 * (low + high)).floor();
+                *(if excess(middle * span) < 0.0 { &mut low } else { &mut high }) = middle;
+            }
+            return (high * span, false);
+        }
+        let (zero, end) = (-self.floor, 1.25 * reach);
+        if zero > 0.0 && zero < end && (0.0..=self.atom).contains(&excess(zero)) {
+            return (zero, true);
+        }
+        (root(excess, 0.3 * reach, end, 1e-13 * reach), false)
+    }
+
+    fn parts(&self, reach: f64) -> Vec<Estimate> {
+        let (owner, time) = (self.owner, self.time);
+        let cdf = self.series(true, |_, rest| rest);
+        let (x, on_atom) = self.height(&cdf, reach);
+        let still = self.span.filter(|span| (x + self.floor).abs() < 0.5 * span).map_or(0.0, |span| self.atom / span);
+        let density = self.series(false, |_, rest| rest).at(x).real() + still;
+        let excess = self.cdf(&cdf, x) - owner.rank.below;
+        let is_continuous = self.span.is_none() && !on_atom;
+        let shift = if is_continuous { (excess.error + excess.value.abs()) / density.value.abs() } else { 0.0 };
+        let slopes = owner
+            .slopes
+            .get(self.line, self.transforms.len(), |s, _| owner.factors.iter().map(|f| f.slope(s)).collect());
+        let part = |(j, factor): (usize, &Factor)| {
+            let mean = factor.centre * time;
+            // The transform of the factor less its mean, on the paths that have jumped.
+            let centred = |k: usize, rest: Reading| {
+                let (still, slope) = (self.transforms[k].0, slopes[k][j]);
+                (rest + still) * Reading { value: -time * slope, noise: 1e-12 * time * slope.l1_norm() } + mean * still
+            };
+            let given = if on_atom {
+                Estimate::exact(-mean)
+            } else {
+                (self.series(false, centred).at(x).real() - mean * still) / density
+            };
+            if !owner.conditional {
+                return (given + mean).widen(shift * (given.value + mean).abs() / x.max(shift).max(f64::MIN_POSITIVE));
+            }
+            let below = self.series(true, centred).at(x).real() - mean * self.atom_below(x);
+            let tail = if owner.sign > 0.0 { -owner.rank.above } else { owner.rank.below };
+            (below - excess * given) / tail + mean
+        };
+        let quantile = Estimate::numerical(x + self.floor, shift.min(reach) + 1e-14 * (reach + self.floor.abs()));
+        [quantile].into_iter().chain(owner.factors.iter().enumerate().map(part)).collect()
+    }
+}
+
+impl Factor {
+    /// The derivative of the factor's centred exponent, where the sum's argument is `s`.
+    fn slope(&self, s: Complex64) -> Complex64 {
+        let (z, radius) = (s * self.size, 1e-3 * s.re * self.size.abs());
+        let turns = [Complex64::ONE, Complex64::I, -Complex64::ONE, -Complex64::I];
+        let values = turns.map(|turn| self.levy.exponents(z + radius * turn)[usize::from(self.has_mean)] * turn.conj());
+        values.iter().sum::<Complex64>() / (4.0 * radius)
+    }
+}
+
+impl Marginal for Quantile {
+    fn at(&mut self, time: f64) -> Vec<Estimate> {
+        let mut values = self.parts(time);
+        let weighted =
+            |values: &[Estimate]| values.iter().zip(&self.factors).map(|(&v, f)| v * f.size).sum::<Estimate>();
+        let drifts: Vec<Estimate> = self.factors.iter().map(|f| Estimate::exact(time) * f.levy.process.drift).collect();
+        let total = if self.conditional { weighted(&values[1..]) } else { values[0] };
+        values[0] = (total + weighted(&drifts)) * self.sign;
+        values[1..].iter_mut().zip(drifts).for_each(|(value, drift)| *value = *value + drift);
+        values
+    }
+
+    fn kink(&self) -> f64 {
+        if self.is_positive { -self.rank.below.ln() / self.activity } else { 0.0 }
+    }
+
+    fn aim(&self) -> f64 {
+        if self.factors.iter().any(|factor| factor.levy.has_atoms) { 1e-5 } else { 1e-7 }
+    }
+}

@@ -1,0 +1,187 @@
+//! A process made ready for transforms: its exponent at complex arguments and the tails of its jumps.
+
+use std::sync::{Arc, OnceLock};
+
+use num_complex::Complex64;
+
+use super::{Arrivals, Process, TailTable};
+use crate::context::Context;
+use crate::distribution::generic::{ascending, breaks};
+use crate::distribution::{Rank, Tail};
+
+/// Up to this many breaks in the claims are few: their sums are worth listing, and each is a marked kink.
+const FEW_BREAKS: usize = 24;
+
+/// The claims of one compound Poisson part on one side of zero.
+struct Claims {
+    arrivals: Arrivals,
+    table: Arc<TailTable>,
+    mean: f64,
+    size: f64,
+    /// Whether the severity's own transform can serve at tilts that the table cannot.
+    has_formula: bool,
+}
+
+impl Claims {
+    fn new(context: &Context, arrivals: &Arrivals, sign: f64) -> Option<Self> {
+        let law = &*arrivals.severity;
+        let share = if sign > 0.0 { law.survival(0.0) } else { law.cdf(-f64::MIN_POSITIVE) };
+        if share <= 0.0 {
+            return None;
+        }
+        let table = Arc::new(TailTable::of_side(context, arrivals.rate, law, sign));
+        let median = law.inverse(if sign > 0.0 { Rank::above(0.5 * share) } else { Rank::below(0.5 * share) }).abs();
+        let mean = table.at(2, 0.0).value;
+        let size = if mean.is_finite() { (mean / arrivals.rate / share).min(1e3 * median) } else { median };
+        let is_exponential = matches!(law.tails().upper, Tail::Exponential { .. }) && law.support().0 >= 0.0;
+        let has_formula = is_exponential && law.transform(Complex64::ZERO).is_some();
+        Some(Self { arrivals: arrivals.clone(), table, mean, size, has_formula })
+    }
+
+    fn greatest_tilt(&self, tail: Tail) -> f64 {
+        if self.has_formula { tail.rate() } else { tail.rate().min(self.table.greatest_tilt()) }
+    }
+
+    fn is_past_table(&self, s: Complex64) -> bool {
+        self.has_formula && -s.re > self.table.greatest_tilt()
+    }
+
+    fn transforms(&self, s: Complex64) -> [Complex64; 2] {
+        let first = if self.is_past_table(s) {
+            self.arrivals.severity.transform(s).map_or(f64::NAN.into(), |value| self.arrivals.rate * (1.0 - value) / s)
+        } else if s.l1_norm() * self.size < 1.0 && self.mean.is_finite() {
+            let second = self.table.spectrum(2).at(s);
+            return [self.mean - s * second, second];
+        } else {
+            self.table.spectrum(1).at(s)
+        };
+        [first, (self.mean - first) / s]
+    }
+
+    fn transform(&self, order: usize, s: Complex64) -> Complex64 {
+        match order {
+            _ if s == Complex64::ZERO && order < 4 => self.table.at(order + 1, 0.0).value.into(),
+            2 => self.transforms(s)[1],
+            _ if self.is_past_table(s) => (self.table.at(order, 0.0).value - self.transform(order - 1, s)) / s,
+            _ => self.table.spectrum(order).at(s),
+        }
+    }
+}
+
+pub struct Levy {
+    pub process: Process,
+    context: Context,
+    losses: Vec<Claims>,
+    gains: Vec<Claims>,
+    /// The mean rate of the upward jumps, as the transforms have it.
+    pub jump_mean: f64,
+    /// Whether some size of claim has a probability of its own.
+    pub has_atoms: bool,
+    /// The positive sizes at which the law of a claim is not smooth.
+    breaks: Vec<f64>,
+    table: OnceLock<Arc<TailTable>>,
+}
+
+impl Levy {
+    pub fn new(context: &Context, process: Process) -> Self {
+        let side =
+            |sign| process.arrivals.iter().filter_map(|part| Claims::new(context, part, sign)).collect::<Vec<_>>();
+        let (losses, gains) = (side(1.0), side(-1.0));
+        let means = losses.iter().map(|part| part.mean).chain(process.families.iter().map(|family| family.mean()));
+        let laws = || process.arrivals.iter().map(|part| &*part.severity);
+        Self {
+            jump_mean: means.sum::<f64>() + 0.0,
+            has_atoms: laws().any(|law| law.atoms().iter().any(|atom| atom.value != 0.0)),
+            breaks: ascending(laws().flat_map(breaks).filter(|&x| x > 0.0)),
+            context: context.clone(),
+            table: OnceLock::new(),
+            process,
+            losses,
+            gains,
+        }
+    }
+
+    /// The transforms of the first two tails of the upward jumps. The second needs a finite mean.
+    pub fn transforms(&self, s: Complex64) -> [Complex64; 2] {
+        if s == Complex64::ZERO {
+            return [self.jump_mean.into(), Complex64::ZERO];
+        }
+        let parts = self.losses.iter().map(|part| part.transforms(s));
+        let parts = parts.chain(self.process.families.iter().map(|family| family.transforms(s)));
+        parts.fold([Complex64::ZERO; 2], |sum, part| [sum[0] + part[0], sum[1] + part[1]])
+    }
+
+    /// The transform of the tail of an `order` from 2 to 4. At zero it is the moment of that order over its factorial.
+    pub fn transform(&self, order: usize, s: Complex64) -> Complex64 {
+        let families = self.process.families.iter().map(|family| family.transform(order, s));
+        self.losses.iter().map(|part| part.transform(order, s)).chain(families).sum()
+    }
+
+    /// `L(s)` without the drift, and the same for the process less its mean, where it has one.
+    pub fn exponents(&self, s: Complex64) -> [Complex64; 2] {
+        let ([first, second], spread) = (self.transforms(s), 0.5 * self.process.variance * s * s);
+        self.gains
+            .iter()
+            .map(|part| part.transforms(-s))
+            .fold([spread - s * first, spread + s * s * second], |sum, [first, second]| {
+                [sum[0] + s * first, sum[1] + s * s * second]
+            })
+    }
+
+    /// The greatest `r` at which the exponent can be taken at `Re s = -r`, or with a negative `sign` at `Re s = r`.
+    pub fn greatest_tilt(&self, sign: f64) -> f64 {
+        if sign < 0.0 {
+            let tilts = self.gains.iter().map(|part| part.greatest_tilt(part.arrivals.severity.tails().lower));
+            return tilts.fold(f64::INFINITY, f64::min);
+        }
+        let claims = self.losses.iter().map(|part| part.greatest_tilt(part.arrivals.severity.tails().upper));
+        claims.chain(self.process.families.iter().map(|family| family.tail().rate())).fold(f64::INFINITY, f64::min)
+    }
+
+    /// The size of a typical jump of the part whose jumps are largest.
+    pub fn size(&self) -> Option<f64> {
+        let claims = self.losses.iter().chain(&self.gains).map(|part| part.size);
+        claims.chain(self.process.families.iter().map(|family| family.size())).reduce(f64::max)
+    }
+
+    /// The largest possible jump.
+    pub fn largest_jump(&self) -> f64 {
+        let claims = self.losses.iter().map(|part| part.arrivals.severity.support().1);
+        claims.fold(if self.process.families.is_empty() { 0.0 } else { f64::INFINITY }, f64::max)
+    }
+
+    /// The tail class of the upward jumps.
+    pub fn jump_tail(&self) -> Tail {
+        let claims = self.losses.iter().map(|part| part.arrivals.severity.tails().upper);
+        claims.chain(self.process.families.iter().map(|family| family.tail())).fold(Tail::Bounded, Tail::heavier)
+    }
+
+    /// The tails of all the upward jumps together.
+    pub fn table(&self) -> &Arc<TailTable> {
+        self.table.get_or_init(|| {
+            let families =
+                self.process.families.iter().map(|family| Arc::new(TailTable::of_family(&self.context, family)));
+            let parts: Vec<_> = self.losses.iter().map(|part| part.table.clone()).chain(families).collect();
+            match &parts[..] {
+                [only] => only.clone(),
+                _ => Arc::new(TailTable::sum(&self.context, &parts.iter().map(|part| &**part).collect::<Vec<_>>())),
+            }
+        })
+    }
+
+    /// The sizes at which the law of a claim is not smooth.
+    pub fn breaks(&self) -> &[f64] {
+        &self.breaks
+    }
+
+    /// Where a function of the capital has its most marked kinks: none, if they are many and so each slight.
+    pub fn kinks(&self) -> Vec<f64> {
+        let few = if self.breaks.len() <= FEW_BREAKS { &self.breaks[..] } else { &[] };
+        ascending(few.iter().flat_map(|a| few.iter().chain(&[0.0]).map(move |b| a + b)))
+    }
+
+    /// The most terms worth spending on one inversion. Many breaks make each term dear and each kink slight.
+    pub fn most_terms(&self) -> usize {
+        if self.breaks.len() <= 4 * FEW_BREAKS { 1 << 15 } else { 1 << 12 }
+    }
+}

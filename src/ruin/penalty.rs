@@ -1,0 +1,289 @@
+//! The Gerber-Shiu function: the mean discounted penalty at ruin.
+//!
+//! From a last minimum `l` the surplus climbs to some `z`, with the weight `exp(-Phi (z - l))`, and a claim takes it
+//! below zero. The mean penalty of that fall is a function of `l`, which is then summed over the ladder of minima.
+
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+
+use num_complex::Complex64;
+
+use super::by_horizon;
+use super::horizon::Horizon;
+use super::scale::Scale;
+use super::severity::FIT;
+use super::surplus::Surplus;
+use crate::context::abort;
+use crate::distribution::generic::ascending;
+use crate::error::{Error, Result};
+use crate::expression::{Expression, Input};
+use crate::figure::{Estimate, Figure};
+use crate::numerics::panels::{Aim, ORDER, Panels, Row, Spectrum, geometric, power_head};
+use crate::process::TailTable;
+
+/// The names in an expression, in the order of every triple here.
+pub const NAMES: [&str; 3] = ["deficit", "surplus_before", "last_minimum"];
+/// The rows of an expression that quadrature may use before simulation takes over.
+const BUDGET: usize = 12_000_000;
+const NESTED: Aim = Aim { relative: 1e-8, of_total: 1e-9, splits: 100 };
+
+#[derive(Clone, Debug)]
+pub enum Penalty {
+    One,
+    /// One where each quantity is at most its bound, which may be infinite.
+    Below([f64; 3]),
+    /// The product of these powers.
+    Moment([f64; 3]),
+    Expression(Expression),
+}
+
+impl Penalty {
+    /// The penalty for a deficit, a surplus before ruin and a last minimum.
+    pub fn value(&self, point: [f64; 3]) -> f64 {
+        match self {
+            Self::One => 1.0,
+            Self::Below(bounds) => point.iter().zip(bounds).all(|(x, bound)| x <= bound).into(),
+            Self::Moment(powers) => point.iter().zip(powers).map(|(x, &power)| x.powf(power)).product(),
+            Self::Expression(expression) => checked(expression, expression.value(&point), point),
+        }
+    }
+
+    /// Why the mean penalty is infinite, where the tail of the claims settles that.
+    pub fn infinite(&self, surplus: &Surplus, wanders: bool) -> Option<Figure> {
+        let Self::Moment([deficit, before, _]) = *self else { return None };
+        let (order, tail) = (if wanders { deficit + before + 1.0 } else { deficit }, surplus.levy.jump_tail());
+        let detail = || format!("it needs a moment of order {order}, and the tail of the claims {}", tail.describe());
+        (!tail.has_moment(order)).then(|| Figure::infinite(detail()))
+    }
+}
+
+fn checked(expression: &Expression, value: f64, point: [f64; 3]) -> f64 {
+    if value.is_nan() {
+        abort(expression.undefined_at(&NAMES, &point).at("expression").at("penalty"));
+    }
+    value
+}
+
+/// The rate of penalty at each level before ruin, ready for any discounting of the climb.
+struct Rates {
+    panels: Panels,
+    spectrum: Spectrum,
+    /// The integral past the end of the panels, which only an undiscounted climb reaches.
+    rest: f64,
+    /// The relative error of an integral.
+    doubt: f64,
+}
+
+impl Rates {
+    fn new(panels: Panels, is_open: bool) -> Self {
+        let end = panels.end();
+        let [near, far] = [0.49 * end, 0.98 * end].map(|z| panels.at(z).value);
+        let power = (near / far).log2();
+        let rest = match is_open && far != 0.0 {
+            true if power > 1.0 + 1e-7 => panels.last() * end / (power - 1.0),
+            true => f64::INFINITY.copysign(far),
+            false => 0.0,
+        };
+        Self { spectrum: Spectrum::new(&panels), doubt: panels.relative_error(), panels, rest }
+    }
+
+    fn beyond(&self, l: f64) -> impl Fn(Complex64) -> Complex64 {
+        let beyond = self.spectrum.beyond(l);
+        move |phi| beyond.at(phi) + if phi == Complex64::ZERO { self.rest } else { 0.0 }
+    }
+}
+
+struct Falls<'a> {
+    surplus: &'a Surplus,
+    table: &'a TailTable,
+    penalty: &'a Penalty,
+    /// The highest climb above a minimum that counts.
+    climb: f64,
+    rows: AtomicUsize,
+}
+
+impl Falls<'_> {
+    fn is_exhausted(&self) -> bool {
+        self.rows.load(Relaxed) > BUDGET
+    }
+
+    /// The integral over the claims above `z` of a function of the deficit.
+    fn over_claims(&self, z: f64, mut of_deficits: impl FnMut(&Row) -> Row) -> Estimate {
+        self.surplus.context.checkpoint();
+        if self.is_exhausted() {
+            return 0.0.into();
+        }
+        let mut rows = 0;
+        let sum = self.table.mean_beyond(z, |sizes| {
+            rows += 1;
+            of_deficits(&sizes.map(|x| (x - z).max(f64::MIN_POSITIVE)))
+        });
+        self.rows.fetch_add(rows, Relaxed);
+        sum
+    }
+
+    /// The rate of penalty at the level `z`. Only an expression depends on the last minimum `l` here.
+    fn rate(&self, z: f64, l: f64) -> Estimate {
+        let tail = |order, x| self.table.at(order, x);
+        match *self.penalty {
+            Penalty::One => tail(1, z),
+            Penalty::Below([deficit, ..]) if deficit.is_finite() => tail(1, z) - tail(1, z + deficit.max(0.0)),
+            Penalty::Below(_) => tail(1, z),
+            Penalty::Moment([power @ (0.0 | 1.0 | 2.0 | 3.0), before, _]) => {
+                tail(power as usize + 1, z) * (xsf::gamma(power + 1.0) * z.powf(before))
+            }
+            Penalty::Moment([power, before, _]) => {
+                self.over_claims(z, |deficits| deficits.map(|y| y.powf(power))) * z.powf(before)
+            }
+            Penalty::Expression(ref expression) if !expression.uses(0) => tail(1, z) * self.penalty.value([0.0, z, l]),
+            Penalty::Expression(ref expression) => self.over_claims(z, |deficits| {
+                let mut values = [0.0; ORDER];
+                expression.evaluate(&[Input::Column(deficits), Input::Constant(z), Input::Constant(l)], &mut values);
+                std::array::from_fn(|i| checked(expression, values[i], [deficits[i], z, l]))
+            }),
+        }
+    }
+
+    /// The factor of the penalty that depends on the last minimum alone.
+    fn factor(&self, l: f64) -> f64 {
+        match *self.penalty {
+            Penalty::Below([.., bound]) => f64::from(l <= bound),
+            Penalty::Moment([.., power]) => l.powf(power),
+            _ => 1.0,
+        }
+    }
+
+    fn is_separable(&self) -> bool {
+        !matches!(self.penalty, Penalty::Expression(expression) if expression.uses(2))
+    }
+
+    /// The rates for levels from `from` up to the highest climb above `to`, with the last minimum at `from`.
+    fn rates(&self, from: f64, to: f64) -> Rates {
+        let tail = self.table.tail(1);
+        let bound = if let Penalty::Below([_, before, _]) = *self.penalty { before } else { f64::INFINITY };
+        let reach = if self.table.reach().is_finite() { 1e-8 * self.table.reach() } else { tail.end() };
+        let (start, end) = (from.max(tail.start()), (to + self.climb).min(reach).min(bound));
+        let is_open = end == reach && self.table.reach().is_finite();
+        let rate = |z: f64| self.rate(z, from);
+        if self.is_separable() {
+            let shift = if let Penalty::Below([deficit, ..]) = *self.penalty { deficit } else { 0.0 };
+            let knots = tail.edges().chain(self.surplus.levy.breaks().iter().map(|x| x - shift)).chain([start, end]);
+            let knots = ascending(knots.filter(|z| (start..=end).contains(z)));
+            return Rates::new(Panels::fit(rate, &knots, Aim { relative: 1e-10, of_total: 0.0, splits: 300 }), is_open);
+        }
+        // A light tail ends long before its table does.
+        let size = self.surplus.size();
+        let level = self.table.at(1, start.max(size)).value;
+        let is_over =
+            |z: f64| z > start + size && self.table.reach().is_infinite() && self.table.at(1, z).value < 1e-16 * level;
+        let steps = geometric(0.5 * start.clamp(1e-3 * size, size), end - start, 4.0).map(|climb| start + climb);
+        let end = steps.clone().find(|&z| is_over(z)).unwrap_or(end);
+        let near = geometric(start, if tail.start() > 0.0 { size } else { start }, 6.0);
+        let knots = steps.chain(near).chain(self.surplus.levy.breaks().iter().copied()).chain([start, end]);
+        Rates::new(Panels::fit(rate, &ascending(knots.filter(|z| (start..=end).contains(z))), NESTED), is_open)
+    }
+
+    /// Where the mean penalty of a fall is not smooth in the minimum.
+    fn breaks(&self) -> Vec<f64> {
+        let Penalty::Below([deficit, before, minimum]) = *self.penalty else { return Vec::new() };
+        ascending(self.surplus.levy.kinks().into_iter().map(|x| x - deficit).chain([before, minimum]))
+    }
+
+    /// The jumps' part of the penalty from each capital, with no horizon.
+    fn ever(&self, scale: &Scale, capitals: &[f64]) -> Vec<Estimate> {
+        let most = capitals.iter().copied().fold(0.0, f64::max);
+        let least = capitals.iter().copied().filter(|&u| u > 0.0).fold(most, f64::min);
+        let shared = self.is_separable().then(|| self.rates(0.0, most));
+        let of = |rates: &Rates, l: f64| {
+            let mut value = Estimate::numerical(rates.beyond(l)(scale.phi().into()).re, 0.0);
+            if l == 0.0 && rates.panels.start() > 0.0 {
+                value = value + power_head(|z| self.rate(z, 0.0).value, rates.panels.start());
+            }
+            value.widen(rates.doubt * value.value.abs()) * self.factor(l)
+        };
+        let fall = |l: f64| shared.as_ref().map_or_else(|| of(&self.rates(l, l), l), |rates| of(rates, l));
+        let probe = fall(0.5 * least.min(self.surplus.size()));
+        if probe.value.is_infinite() {
+            return vec![probe; capitals.len()];
+        }
+        let (size, is_regular) = (self.surplus.size(), self.table.tail(1).start() == 0.0);
+        let start = if is_regular { 0.0 } else { 1e-10 * least.min(size) };
+        let knots = geometric(if is_regular { size } else { start }, most, if shared.is_some() { 2.5 } else { 6.0 });
+        let knots = knots.chain(self.breaks()).chain(self.surplus.levy.kinks()).chain([start]);
+        let knots = ascending(knots.filter(|l| (start..=most).contains(l)));
+        let falls = Panels::fit(
+            fall,
+            &knots,
+            if shared.is_some() { FIT } else { Aim { relative: 1e-7, of_total: 1e-12, splits: 40 } },
+        );
+        let falls = falls.with_head(power_head(|l| fall(l).value, start));
+        let (ladder, atom) = (scale.ladder_panels(least, most), self.surplus.atom());
+        let total = |&u: &f64| ladder.convolve(&falls, u) + if atom > 0.0 { fall(u) * atom } else { 0.0.into() };
+        self.surplus.context.parallel(capitals, total)
+    }
+
+    /// The jumps' part of the penalty by a horizon.
+    fn by(&self, horizon: &Horizon, shared: Option<&Rates>) -> Estimate {
+        let fall = |l: f64| {
+            let (own, factor) = (shared.is_none().then(|| self.rates(l, l)), self.factor(l));
+            let beyond = shared.map(|rates| rates.beyond(l));
+            move |phi: Complex64| match (&beyond, &own) {
+                (Some(beyond), _) => factor * beyond(phi),
+                (_, own) => own.as_ref().map_or(Complex64::ZERO, |rates| rates.beyond(l)(phi)),
+            }
+        };
+        let probe = self.rate(self.surplus.size(), 0.0);
+        if probe.value.is_infinite() {
+            return probe;
+        }
+        let (density, atom) = by_horizon::minima(horizon, &self.breaks(), fall);
+        density.integral() + atom
+    }
+}
+
+/// The mean discounted penalty from each capital; nothing if the quadrature of an expression is too long.
+pub fn penalties(
+    surplus: &Surplus,
+    penalty: &Penalty,
+    capitals: &[f64],
+    discount: f64,
+    horizon: Option<f64>,
+) -> Result<Option<Vec<Figure>>, Error> {
+    let (context, scale) = (&surplus.context, Scale::new(surplus, discount));
+    let horizon_from = |u: f64| horizon.map(|time| Horizon::new(surplus, u, time, discount));
+    if let Penalty::One = penalty {
+        let passage = |&u: &f64| horizon_from(u).map_or_else(|| scale.passage(u), |horizon| horizon.ruin()).into();
+        return Ok(Some(capitals.iter().map(passage).collect()));
+    }
+    surplus.require_rise().map_err(|error| error.at("model"))?;
+    let infinite = penalty.infinite(surplus, horizon.is_none() && scale.phi() == 0.0);
+    let climb = horizon.map_or(60.0 / scale.phi(), |time| 2.0 * surplus.ceiling(5.0 * time));
+    let falls = Falls { surplus, table: surplus.levy.table(), penalty, climb, rows: AtomicUsize::new(0) };
+    let jumps = match horizon {
+        _ if surplus.levy.largest_jump() == 0.0 || infinite.is_some() => vec![0.0.into(); capitals.len()],
+        None => falls.ever(&scale, capitals),
+        Some(time) => {
+            let shared = falls.is_separable().then(|| falls.rates(0.0, capitals.iter().copied().fold(0.0, f64::max)));
+            let by = |(i, &u): (usize, &f64)| {
+                context.report(i as f64 / capitals.len() as f64);
+                falls.by(&Horizon::new(surplus, u, time, discount), shared.as_ref())
+            };
+            capitals.iter().enumerate().map(by).collect()
+        }
+    };
+    let total = |(&u, jumps): (&f64, Estimate)| {
+        if u == 0.0 && !surplus.has_bounded_variation() {
+            return Estimate::closed(penalty.value([0.0; 3])).into();
+        }
+        let weight = if surplus.half_variance > 0.0 { surplus.half_variance * penalty.value([0.0; 3]) } else { 0.0 };
+        let by_horizon = |horizon: Horizon| horizon.of_capital(|probe, root| probe.ladder(root));
+        let creeping = if weight == 0.0 {
+            0.0.into()
+        } else {
+            horizon_from(u).map_or_else(|| scale.ladder(u), by_horizon) * weight
+        };
+        infinite.clone().unwrap_or_else(|| {
+            (jumps + creeping).or_infinite("the penalty grows faster than the tail of the claims falls")
+        })
+    };
+    Ok((!falls.is_exhausted()).then(|| capitals.iter().zip(jumps).map(total).collect()))
+}

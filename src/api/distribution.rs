@@ -3,7 +3,9 @@
 use std::sync::Arc;
 
 use crate::context::{Context, Limit};
-use crate::distribution::{Discrete, Distribution, Phases, affine, family, layer, mixture, normalised, phase_type};
+use crate::distribution::{
+    Discrete, Distribution, Frequency, Phases, affine, compound, family, layer, mixture, normalised, phase_type,
+};
 use crate::error::{At, Error, Result, each, require};
 use crate::wire::Either::{First, Second};
 use crate::wire::{NonNegative, Positive, Probability, either, needed, wire};
@@ -148,6 +150,13 @@ wire! {
             /// The sub-generator, row by row.
             generator: Vec<Vec<f64>>,
         },
+        /// The total of a random number of independent claims.
+        Compound = "compound" {
+            /// The number of claims in the period.
+            frequency: FrequencySpec,
+            /// The law of one claim.
+            severity: Box<DistributionSpec>,
+        },
         /// min((X - attachment)+, limit).
         Layer = "layer" {
             /// The law of X.
@@ -165,6 +174,29 @@ wire! {
             scale: f64 = 1,
             /// What is added.
             shift: f64 = 0,
+        },
+    }
+
+    /// The law of a number of claims.
+    pub enum FrequencySpec {
+        /// Poisson's law.
+        Poisson = "poisson" {
+            /// The mean number.
+            mean: NonNegative,
+        },
+        /// The negative binomial law, with variance mean + mean^2/size.
+        NegativeBinomial = "negative_binomial" {
+            /// The dispersion: a large one is close to Poisson.
+            size: Positive,
+            /// The mean number.
+            mean: NonNegative,
+        },
+        /// The binomial law.
+        Binomial = "binomial" {
+            /// The most claims.
+            trials: usize,
+            /// The probability of each.
+            probability: Probability,
         },
     }
 
@@ -238,6 +270,18 @@ impl DistributionSpec {
             Self::PhaseType { ref initial, ref generator } => {
                 context.admit(Limit::Phases, initial.len()).at("initial")?;
                 phase_type(&Phases { initial: initial.clone(), generator: generator.clone() }, context)?
+            }
+            Self::Compound { ref frequency, ref severity } => {
+                let frequency = match *frequency {
+                    FrequencySpec::Poisson { mean } => Frequency::Poisson { mean: mean.get() },
+                    FrequencySpec::NegativeBinomial { size, mean } => {
+                        Frequency::NegativeBinomial { size: size.get(), mean: mean.get() }
+                    }
+                    FrequencySpec::Binomial { trials, probability } => {
+                        Frequency::Binomial { trials: trials as f64, probability: probability.get() }
+                    }
+                };
+                compound(frequency, severity.build(context).at("severity")?, context).at("frequency")?
             }
             Self::Layer { ref distribution, attachment, limit } => layer(
                 distribution.build(context).at("distribution")?,

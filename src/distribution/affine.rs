@@ -5,7 +5,7 @@ use std::sync::Arc;
 use num_complex::Complex64;
 
 use super::generic::{self, Side, ascending};
-use super::{Atom, Cumulant, Distribution, Elliptical, Law, Phases, Rank, Tails, constant};
+use super::{Atom, Compound, Cumulant, Distribution, Elliptical, Law, Phases, Rank, Tails, constant};
 use crate::figure::{Estimate, Method};
 use crate::simulation::Stream;
 
@@ -108,6 +108,15 @@ impl Law for Affine {
             atoms.reverse();
         }
         atoms
+    }
+
+    fn has_atom_at(&self, x: f64) -> bool {
+        self.atoms().iter().any(|atom| atom.value == x) || self.inner.has_atom_at((x - self.shift) / self.scale)
+    }
+
+    fn as_compound(&self) -> Option<Compound> {
+        let inner = self.inner.as_compound().filter(|_| self.shift == 0.0)?;
+        Some(Compound { severity: affine(inner.severity, self.scale, 0.0), ..inner })
     }
 
     fn kinks(&self) -> Vec<f64> {

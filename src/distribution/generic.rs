@@ -251,6 +251,10 @@ pub fn quantile<L: Law + ?Sized>(law: &L, rank: Rank) -> Estimate {
             && (after >= high || excess(law, rank, after) - doubt(after) >= -allowance(rank))
     };
     let mut distance = (2.0 * f64::EPSILON * x.abs()).max(f64::MIN_POSITIVE);
+    // A computed law takes points this near an atom to be on it.
+    if !settled(distance) && law.method() == Method::Numerical {
+        distance = distance.max(5e-13 * x.abs());
+    }
     if !settled(distance) {
         let slope = law.density(x);
         distance = distance.max(if slope > 0.0 { 1.25 * (doubt(x) + excess(law, rank, x).abs()) / slope } else { 0.0 });

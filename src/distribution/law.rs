@@ -2,7 +2,7 @@
 
 use num_complex::Complex64;
 
-use super::{Discrete, Phases, Sample, Tails, generic, tilting};
+use super::{Compound, Discrete, Phases, Sample, Tails, generic, tilting};
 use crate::figure::{Estimate, Method, ROUNDING};
 use crate::simulation::Stream;
 
@@ -81,6 +81,13 @@ impl Cumulant {
         Self { entropy: f64::INFINITY, ..Self::closed(s, f64::INFINITY, f64::INFINITY.copysign(s), f64::INFINITY) }
     }
 
+    /// The cumulant of a sum of independent losses.
+    #[must_use]
+    pub fn plus(self, other: Self) -> Self {
+        let (curvature, entropy) = (self.curvature + other.curvature, self.entropy + other.entropy);
+        Self { value: self.value + other.value, slope: self.slope + other.slope, curvature, entropy }
+    }
+
     /// Given that of `X` at `scale * s`, the cumulant of `scale X + shift` at `s`.
     #[must_use]
     pub fn affine(self, s: f64, scale: f64, shift: f64) -> Self {
@@ -131,6 +138,11 @@ pub trait Law: Send + Sync {
     /// The atoms, ascending.
     fn atoms(&self) -> Vec<Atom> {
         Vec::new()
+    }
+
+    /// Whether `x` is an atom, listed or not: a fine lattice has too many to list.
+    fn has_atom_at(&self, x: f64) -> bool {
+        self.atoms().iter().any(|atom| atom.value == x)
     }
 
     /// Places inside the support, other than atoms, where the density is not smooth.
@@ -216,6 +228,11 @@ pub trait Law: Send + Sync {
 
     /// The law as equally likely values, if it is data of that kind.
     fn as_sample(&self) -> Option<&Sample> {
+        None
+    }
+
+    /// The law as a number of claims and their law, if it is a period's total.
+    fn as_compound(&self) -> Option<Compound> {
         None
     }
 

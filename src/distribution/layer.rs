@@ -102,6 +102,10 @@ impl Law for Clamped {
             .collect()
     }
 
+    fn has_atom_at(&self, x: f64) -> bool {
+        if self.inside(x) { self.inner.has_atom_at(x) } else { self.atoms().iter().any(|atom| atom.value == x) }
+    }
+
     fn kinks(&self) -> Vec<f64> {
         self.inner.kinks().into_iter().filter(|&x| self.inside(x)).collect()
     }

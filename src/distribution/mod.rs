@@ -1,6 +1,7 @@
 //! Laws of random losses: the [`Law`] abstraction, the named families, and ways to build one law from others.
 
 mod affine;
+mod aggregate;
 mod comonotonic;
 mod discrete;
 pub mod family;
@@ -17,6 +18,7 @@ mod tilting;
 use std::sync::Arc;
 
 pub use affine::affine;
+pub use aggregate::{Compound, Frequency, compound, independent_sum};
 pub use comonotonic::comonotonic_sum;
 pub use discrete::{Discrete, normalised};
 pub use law::{Atom, Cumulant, Elliptical, LEVEL_ALLOWANCE, Law, Rank};

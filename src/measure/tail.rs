@@ -23,7 +23,7 @@ fn beyond_quantile(law: &dyn Law, quantile: Estimate, tail: f64) -> Estimate {
 /// `E[X | X > var]`, or nothing where no loss exceeds var.
 pub fn conditional_tail_expectation(law: &dyn Law, level: f64) -> Option<Estimate> {
     let quantile = law.quantile(Rank::below(level));
-    let on_an_atom = law.method() == Method::Empirical || law.atoms().iter().any(|atom| atom.value == quantile.value);
+    let on_an_atom = law.method() == Method::Empirical || law.has_atom_at(quantile.value);
     if !on_an_atom {
         return Some(beyond_quantile(law, quantile, 1.0 - level));
     }

@@ -3,7 +3,7 @@
 use super::{Scenarios, sum_tails};
 use crate::context::{Context, Reservation};
 use crate::copula::Copula;
-use crate::distribution::{Distribution, Elliptical, affine, comonotonic_sum, constant, family};
+use crate::distribution::{Distribution, Elliptical, affine, comonotonic_sum, constant, family, independent_sum};
 use crate::error::Result;
 use crate::figure::Estimate;
 use crate::measure::{Answer, Measure, Outline, Query};
@@ -79,6 +79,7 @@ impl Joint {
             ([_], _) => parts().swap_remove(0),
             _ if let Some(sum) = self.elliptical_sum(weights, &random) => sum,
             (_, Copula::Comonotonic) if one_sign => comonotonic_sum(parts(), context),
+            (_, Copula::Independent) => independent_sum(parts(), context)?,
             _ => return None,
         };
         Some(affine(sum, 1.0, shift))

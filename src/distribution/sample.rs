@@ -54,22 +54,25 @@ impl Sample {
     /// The value at `position` in ascending order. In a long sample only the values near it are copied.
     pub fn order_statistic(&self, position: usize) -> f64 {
         let n = self.values.len();
-        if n >= 8 * PROBES {
-            let mut probes: Vec<f64> = self.values.iter().step_by(n / PROBES).copied().collect();
-            probes.sort_unstable_by(f64::total_cmp);
+        if n >= 1024 {
+            let probes: Vec<f64> = self.values.iter().step_by((n / PROBES).max(n.isqrt() / 8)).copied().collect();
             let (share, count) = (position as f64 / n as f64, probes.len() as f64);
-            let margin = 5.0 * (count * share * (1.0 - share)).sqrt() + 4.0;
-            let probe = |at: f64, end: f64| probes.get(at as usize).filter(|_| at >= 0.0).copied().unwrap_or(end);
+            let margin = 4.0 * (count * share * (1.0 - share)).sqrt() + 4.0;
+            let probe = |at: f64, end: f64| match (0.0..count).contains(&at) {
+                true => self.select(probes.clone(), at as usize),
+                false => end + 0.0,
+            };
             let (low, high) =
                 (probe(share * count - margin, self.range.0), probe(share * count + margin, self.range.1));
-            let pieces = self.context.parallel(self.values.chunks(PIECE), |piece| {
-                let below = piece.iter().filter(|&&x| x < low).count();
-                (below, piece.iter().copied().filter(|&x| (x >= low) & (x <= high)).collect::<Vec<f64>>())
-            });
-            let below: usize = pieces.iter().map(|piece| piece.0).sum();
-            let near: Vec<f64> = pieces.into_iter().flat_map(|piece| piece.1).collect();
-            if (below..below + near.len()).contains(&position) {
-                return self.select(near, position - below);
+            let pieces = self.context.parallel(self.values.chunks(PIECE), |piece| split(piece, low, high));
+            let [under, to_low, to_high] = [0, 1, 2].map(|k| pieces.iter().map(|piece| piece.0[k]).sum::<usize>());
+            let between: Vec<f64> = pieces.into_iter().map(|piece| piece.1).collect::<Vec<_>>().concat();
+            if (under..to_high).contains(&position) {
+                return match position.checked_sub(to_low) {
+                    None => low,
+                    Some(rank) if rank < between.len() => self.select(between, rank),
+                    Some(_) => high,
+                };
             }
         }
         self.select(self.values.clone(), position)
@@ -111,6 +114,28 @@ impl Sample {
 
     fn share(&self, holds: impl Fn(f64) -> bool + Sync) -> f64 {
         self.means(|piece| [piece.iter().filter(|&&x| holds(x)).count() as f64])[0]
+    }
+}
+
+kernels::vectorised! {
+    /// The counts of values below `low`, at most `low` and at most `high`, and the values strictly between the two.
+    /// Ties at either end are only counted, since an atom may hold most of a sample.
+    fn split(values: &[f64], low: f64, high: f64) -> ([usize; 3], Vec<f64>) {
+        let (mut counts, mut between) = ([0; 3], Vec::new());
+        for block in values.chunks(64) {
+            let mut inside = 0_u64;
+            for (i, &x) in block.iter().enumerate() {
+                counts[0] += usize::from(x < low);
+                counts[1] += usize::from(x <= low);
+                counts[2] += usize::from(x <= high);
+                inside |= u64::from((x > low) & (x < high)) << (i & 63);
+            }
+            while inside != 0 {
+                between.push(block[inside.trailing_zeros() as usize]);
+                inside &= inside - 1;
+            }
+        }
+        (counts, between)
     }
 }
 

@@ -96,6 +96,26 @@ pub fn sums<const N: usize>(values: &[f64], terms: impl Fn(f64) -> [f64; N]) -> 
     total
 }
 
+/// [`sums`] with a weight on each value.
+#[inline(always)]
+pub fn weighted_sums<const N: usize>(values: &[f64], weights: &[f64], terms: impl Fn(f64) -> [f64; N]) -> [f64; N] {
+    const SHORT: usize = BLOCK / 2;
+    let mut total = [0.0; N];
+    let mut buffer = [[0.0; SHORT]; N];
+    for (block, weights) in values.chunks(SHORT).zip(weights.chunks(SHORT)) {
+        for i in 0..block.len().min(weights.len()).min(SHORT) {
+            let terms = terms(block[i]);
+            for k in 0..N {
+                buffer[k][i] = weights[i] * terms[k];
+            }
+        }
+        for k in 0..N {
+            total[k] += lane_sum(&buffer[k][..block.len()]);
+        }
+    }
+    total
+}
+
 #[inline(always)]
 fn lane_sum(values: &[f64]) -> f64 {
     let (rows, rest) = values.as_chunks::<LANES>();

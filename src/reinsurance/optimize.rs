@@ -15,8 +15,9 @@ use crate::numerics::kernels::sum;
 use crate::scenarios::{Joint, Scenarios};
 use crate::simulation::{Simulation, Tally};
 
-/// Rows in the tail while starts are compared, and the most that a search on a model uses.
-const TAIL_ROWS: (f64, f64) = (250.0, 16_000.0);
+/// Rows in the tail while starts are compared, and those that are enough to finish a search on a model. What a search
+/// loses falls as one over its rows, so a small part of a large simulation leaves it far below the standard error.
+const TAIL_ROWS: (f64, f64) = (250.0, 3000.0);
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Form {
@@ -179,7 +180,7 @@ impl Book<'_> {
         let data = match self.risks {
             Risks::Data(data) => data,
             Risks::Model(joint) => {
-                let samples = self.simulation.samples.min(many);
+                let samples = self.simulation.samples.min(many.max(self.simulation.samples / 8));
                 search.samples = Some(samples);
                 let memory = context.reserve_floats(16 * samples)?;
                 simulated = (joint.simulate(Simulation { samples, ..self.simulation.fresh(1) }, context)?, memory);

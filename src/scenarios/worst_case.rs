@@ -1,16 +1,19 @@
 //! The probabilities under which a coherent measure of scenarios is their mean. They give the measure's gradient.
 
-use crate::numerics::kernels::{dot, exp_affine, range, sum, vectorised};
+use crate::numerics::kernels::{exp_affine, range, sum, vectorised, weighted_sums};
 
 vectorised! {
     /// The law on the worst `tail` of the scenarios. Those within `blur` of its `edge` share what is left of it.
     pub fn tail_law(losses: &[f64], probabilities: &[f64], edge: f64, tail: f64, blur: f64) -> Vec<f64> {
-        let mut chances: Vec<f64> = losses.iter().map(|&loss| f64::from(loss > edge + blur)).collect();
-        let tied: Vec<f64> = losses.iter().map(|&loss| f64::from(loss >= edge - blur && loss <= edge + blur)).collect();
-        let beyond = tail.recip();
-        let on_edge = (1.0 - dot(&chances, probabilities) * beyond) / dot(&tied, probabilities);
-        for ((chance, tied), probability) in chances.iter_mut().zip(&tied).zip(probabilities) {
-            *chance = probability * (*chance * beyond + tied * on_edge);
+        let (low, high) = (edge - blur, edge + blur);
+        let [above, tied] = weighted_sums(losses, probabilities, #[inline(always)] |loss| {
+            [f64::from(loss > high), f64::from((loss >= low) & (loss <= high))]
+        });
+        let (beyond, on_edge) = (tail.recip(), (1.0 - above / tail) / tied);
+        let mut chances = probabilities.to_vec();
+        for (chance, &loss) in chances.iter_mut().zip(losses) {
+            let if_not_beyond = if loss >= low { on_edge } else { 0.0 };
+            *chance *= if loss > high { beyond } else { if_not_beyond };
         }
         chances
     }

@@ -3,10 +3,10 @@
 use super::super::Cover;
 use super::super::cover::add_retained;
 use crate::context::Context;
-use crate::distribution::{Distribution, Rank};
+use crate::distribution::{Distribution, Rank, Sample};
 use crate::figure::{Estimate, Method};
-use crate::measure::{Measure, entropic_value_at_risk};
-use crate::numerics::kernels::{dot, vectorised};
+use crate::measure::{Measure, conditional_value_at_risk, entropic_value_at_risk};
+use crate::numerics::kernels::{dot, vectorised, weighted_sums};
 use crate::numerics::roots::newton;
 use crate::scenarios::{Scenarios, tail_law, tilted_law};
 
@@ -58,8 +58,13 @@ impl Retention for Rows<'_> {
             self.context.checkpoint();
             add_retained(&mut totals, column, cover);
         }
-        let law = self.scenarios.law_of(totals.clone(), self.context);
-        let worst = |tail: f64| tail_law(&totals, probabilities, law.inverse(Rank::above(tail)), tail, 0.0);
+        let unsorted = self.scenarios.probabilities.as_ref().map(|_| totals.clone());
+        let law = self.scenarios.law_of(totals, self.context);
+        let totals = unsorted.as_deref().or(law.as_sample().map(Sample::values)).unwrap_or_default();
+        if let (&Measure::ConditionalValueAtRisk { level }, []) = (self.measure, moves) {
+            return (conditional_value_at_risk(&*law, level).value, Vec::new());
+        }
+        let worst = |tail: f64| tail_law(totals, probabilities, law.inverse(Rank::above(tail)), tail, 0.0);
         let chances = match *self.measure {
             Measure::ValueAtRisk { level } if self.smooth => {
                 let tail = 1.0 - level;
@@ -73,7 +78,7 @@ impl Retention for Rows<'_> {
                 tail_law(&at_it, probabilities, 1.0, 1.0, 0.0)
             }
             Measure::EntropicValueAtRisk { level } => {
-                tilted_law(&totals, probabilities, entropic_value_at_risk(&*law, level).1, 0.0)
+                tilted_law(totals, probabilities, entropic_value_at_risk(&*law, level).1, 0.0)
             }
             Measure::ConditionalValueAtRisk { level } => worst(1.0 - level),
             _ => probabilities.clone(),
@@ -84,24 +89,16 @@ impl Retention for Rows<'_> {
                 *means[step.risk].get_or_insert_with(|| layer_means(&columns[step.risk], &chances, covers[step.risk])),
             )
         };
-        (dot(&chances, &totals), moves.iter().map(change).collect())
+        (dot(&chances, totals), moves.iter().map(change).collect())
     }
 }
 
 vectorised! {
     /// The three means that [`Move::ceded`] takes.
     fn layer_means(losses: &[f64], chances: &[f64], cover: Cover) -> [f64; 3] {
-        const BLOCK: usize = 512;
-        let ([mut layers, mut starts, mut ends], mut means) = ([[0.0; BLOCK]; 3], [0.0; 3]);
-        for (losses, chances) in losses.chunks(BLOCK).zip(chances.chunks(BLOCK)) {
-            for (i, &loss) in losses.iter().enumerate().take(BLOCK) {
-                (layers[i], starts[i], ends[i]) = (cover.layer(loss), f64::from(loss > cover.attachment), f64::from(loss > cover.end()));
-            }
-            for (mean, terms) in means.iter_mut().zip([&layers, &starts, &ends]) {
-                *mean += dot(terms, chances);
-            }
-        }
-        means
+        weighted_sums(losses, chances, #[inline(always)] |loss| {
+            [cover.layer(loss), f64::from(loss > cover.attachment), f64::from(loss > cover.end())]
+        })
     }
 }
 

@@ -132,7 +132,9 @@ impl Problem<'_> {
                 unsettled = unsettled.max((next - *multiplier).abs() / (penalty * length(slopes))).max(outside);
                 *multiplier = next;
             }
-            if unsettled <= accuracy || unsettled.is_infinite() {
+            // Where a far stiffer penalty brings the constraints no nearer, they cannot be met from here.
+            let stuck = stiffness > 1e4 && outside > 0.99 * before;
+            if unsettled <= accuracy || unsettled.is_infinite() || stuck {
                 break;
             }
             stiffness *= if unsettled > 0.1 * before { 10.0 } else { 1.0 };

@@ -11,8 +11,9 @@ const BACKCAST_DAYS: usize = 75;
 /// The search is over `omega` relative to the mean square, `alpha`, and `beta / (1 - alpha)`, whose ranges make a box.
 const LOWER: Point = [1e-8, 0.0, 0.0];
 const UPPER: Point = [10.0, 1.0, 1.0];
-/// A short window's likelihood often has a maximum at a long memory and another at a short one.
-const STARTS: [Point; 4] = [[0.05, 0.1, 0.94], [0.3, 0.2, 0.6], [0.005, 0.01, 0.995], [0.8, 0.1, 0.1]];
+/// The values of `alpha` and of `alpha + beta` among which the search starts, as in arch. It climbs to the nearest
+/// maximum: a short window can have a higher one at which the variance merely decays from the backcast to nothing.
+const GRID: [[f64; 4]; 2] = [[0.01, 0.05, 0.1, 0.2], [0.5, 0.7, 0.9, 0.98]];
 
 type Point = [f64; 3];
 type Matrix = [Point; 3];
@@ -33,8 +34,10 @@ impl Garch {
         let early = squares.iter().take(BACKCAST_DAYS).rev();
         let (total, mass) = early.fold((0.0, 0.0), |(total, mass), x| (DECAY * total + x, DECAY * mass + 1.0));
         let series = Series { squares, backcast: total / mass };
-        let minima = STARTS.map(|start| series.descend(context, start));
-        let (_, [omega, alpha, memory]) = minima.into_iter().min_by(|a, b| a.0.total_cmp(&b.0))?;
+        let point = |alpha: f64, sum: f64| [1.0 - sum, alpha, (sum - alpha) / (1.0 - alpha)];
+        let grid = GRID[0].into_iter().flat_map(|alpha| GRID[1].map(|sum| point(alpha, sum)));
+        let values = grid.inspect(|_| context.checkpoint()).map(|point| (series.value(point), point));
+        let [omega, alpha, memory] = series.descend(context, values.min_by(|a, b| a.0.total_cmp(&b.0))?.1);
         Some(Self { omega: omega * unit, alpha, beta: memory * (1.0 - alpha), backcast: series.backcast * unit })
     }
 
@@ -64,6 +67,20 @@ struct Expansion {
 }
 
 impl Series {
+    /// That of [`Series::expand`], without the derivatives.
+    fn value(&self, [omega, alpha, memory]: Point) -> f64 {
+        let (mut variance, mut before, mut total) = (self.backcast, self.backcast, 0.0);
+        for days in self.squares.chunks(16) {
+            let mut product = 1.0;
+            for &square in days {
+                variance = (omega + alpha * before) + memory * (1.0 - alpha) * variance;
+                (before, product, total) = (square, product * variance, total + square / variance);
+            }
+            total += product.ln();
+        }
+        total
+    }
+
     fn expand(&self, [omega, alpha, memory]: Point) -> Expansion {
         let beta = memory * (1.0 - alpha);
         let mut sums = Expansion { value: 0.0, gradient: [0.0; 3], hessian: [[0.0; 3]; 3], information: [[0.0; 3]; 3] };
@@ -106,8 +123,8 @@ impl Series {
         sums
     }
 
-    /// Newton's method within the box: a local minimum, and where it is.
-    fn descend(&self, context: &Context, mut point: Point) -> (f64, Point) {
+    /// Newton's method within the box: a local minimum.
+    fn descend(&self, context: &Context, mut point: Point) -> Point {
         let mut here = self.expand(point);
         for _ in 0..100 {
             context.checkpoint();
@@ -130,7 +147,7 @@ impl Series {
             let Some((_, trial, there)) = trials.find(descends) else { break };
             (point, here) = (trial, there);
         }
-        (here.value, point)
+        point
     }
 }
 

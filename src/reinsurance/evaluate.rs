@@ -1,11 +1,13 @@
 //! The gross, ceded and net loss under given treaties.
 
 use super::cover::add_retained;
+use super::per_claim::{Side, Split, no_claims};
 use super::{Book, Cover, Risks};
+use crate::copula::Copula;
 use crate::distribution::{Distribution, affine};
 use crate::error::{At, Result, each, require};
 use crate::figure::{Estimate, Figure, Method};
-use crate::measure::{Answer, Measure, Query};
+use crate::measure::{Answer, Measure, Outline, Query};
 use crate::scenarios::{Joint, Scenarios};
 
 /// Cedes `terms` of what `layer` takes, either from the whole loss or from each claim.
@@ -37,14 +39,11 @@ impl Treaty {
 impl Book<'_> {
     /// There is one treaty for each risk.
     pub fn evaluate(&self, treaties: &[Treaty], query: &Query) -> Result<Evaluation> {
-        let has_claims = |_risk: usize| false;
-        let possible = |(risk, treaty): (usize, &Treaty)| {
-            require(!treaty.per_claim || has_claims(risk), "only a `compound` risk has claims to cover one by one")
-                .at("basis")
-        };
-        each(treaties.iter().enumerate(), possible).at("treaties")?;
         match self.risks {
-            Risks::Data(data) => self.on_data(data, treaties, query),
+            Risks::Data(data) => match treaties.iter().position(|treaty| treaty.per_claim) {
+                Some(risk) => Err(no_claims().at(risk).at("treaties")),
+                None => self.on_data(data, treaties, query),
+            },
             Risks::Model(joint) => self.on_model(joint, treaties, query),
         }
     }
@@ -84,10 +83,29 @@ impl Book<'_> {
     }
 
     fn on_model(&self, joint: &Joint, treaties: &[Treaty], query: &Query) -> Result<Evaluation> {
-        let covered = || joint.laws.iter().zip(treaties);
-        let ceded: Vec<Distribution> = covered().map(|(law, treaty)| treaty.cover().ceded_law(law)).collect();
-        let premium: Estimate = covered().map(|(law, treaty)| treaty.cover().premium(&**law, treaty.loading)).sum();
-        let (gross, ceded) = (self.answer(joint, query)?, self.answer(&Joint { laws: ceded, ..joint.clone() }, query)?);
+        let split = |(law, &treaty)| Split::new(self.context, law, treaty);
+        let splits = each(joint.laws.iter().zip(treaties), split).at("treaties")?;
+        let priced =
+            splits.iter().zip(treaties).map(|(split, treaty)| split.terms.premium(&*split.base, treaty.loading));
+        let premium: Estimate = priced.sum();
+        let ceded_mean: Estimate = splits.iter().map(|split| split.terms.premium(&*split.base, 0.0)).sum();
+        // The copula carries over to the two sides only where they rise with the gross loss.
+        let joined = splits.len() > 1 && !matches!(joint.copula, Copula::Independent);
+        let by_claims = splits.iter().any(Split::is_per_claim) && (joined || self.simulates);
+        let answer = |side: Side, laws: Vec<Distribution>, exact: bool, (shift, mean): (f64, Estimate)| {
+            let mut part = Joint { laws, ..joint.clone() };
+            part.laws[0] = affine(part.laws[0].clone(), 1.0, shift);
+            if exact && !by_claims {
+                return self.answer(&part, query);
+            }
+            let outline = part.outline(&vec![1.0; splits.len()]);
+            let outline = Outline { maximum: outline.maximum.filter(|_| exact), ..outline };
+            let answer = self.simulate_claims((joint, &splits), (side, shift), outline, query)?;
+            Ok(if self.simulates || !mean.value.is_finite() { answer } else { with_mean(answer, mean, query) })
+        };
+        let gross = self.answer(joint, query)?;
+        let ceded_laws = splits.iter().map(|split| split.terms.ceded_law(&split.base)).collect();
+        let ceded = answer(Side::Ceded, ceded_laws, true, (0.0, ceded_mean))?;
         if premium.value.is_infinite() {
             let premium =
                 Figure::infinite("an unlimited cover of a loss with no mean has an infinite premium; set a `limit`");
@@ -95,11 +113,17 @@ impl Book<'_> {
             let net = Answer { cdf: certain(0.0), survival: certain(1.0), ..query.answer_all(&premium) };
             return Ok(Evaluation { premium, gross, ceded, net });
         }
-        let mut laws: Vec<Distribution> = covered().map(|(law, treaty)| treaty.cover().retained_law(law)).collect();
-        laws[0] = affine(laws[0].clone(), 1.0, premium.value);
-        let net = self.answer(&Joint { laws, ..joint.clone() }, query)?;
+        let net_mean = joint.laws.iter().map(|law| law.mean()).sum::<Estimate>() - ceded_mean + premium.value;
+        let retained = splits.iter().map(|split| split.retained.clone()).collect();
+        let net = answer(Side::Retained, retained, splits.iter().all(|split| split.exact), (premium.value, net_mean))?;
         Ok(Evaluation { premium: premium.into(), gross, ceded, net: allowing_for(net, premium, query) })
     }
+}
+
+fn with_mean(mut answer: Answer, mean: Estimate, query: &Query) -> Answer {
+    let asked = answer.measures.iter_mut().zip(&query.measures).filter(|(_, measure)| **measure == Measure::Mean);
+    asked.map(|(figure, _)| figure).chain([&mut answer.mean]).for_each(|figure| *figure = mean.into());
+    answer
 }
 
 /// Adds the error of the premium to the figures that move with it.

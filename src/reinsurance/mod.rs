@@ -3,6 +3,7 @@
 mod cover;
 mod evaluate;
 mod optimize;
+mod per_claim;
 mod retained;
 mod search;
 mod single;

@@ -160,6 +160,7 @@ impl Book<'_> {
         let laws = joint.laws.iter().zip(covers).map(|(law, cover)| cover.retained_law(law)).collect();
         let retained = Joint { laws, ..joint.clone() };
         if let Some(independent) = self.independent(wanted) {
+            // A sum's law would be built for nothing: only its cumulant is needed.
             let settled = wanted.measure.settled_by(&retained.outline(&vec![1.0; covers.len()]));
             return Ok(settled.unwrap_or_else(|| independent.entropic(&retained.laws).0.into()));
         }

@@ -125,8 +125,16 @@ impl<'a> Surface<'a> {
     }
 }
 
+/// The design points that matter to a small probability of failure. There are none if the origin fails.
+pub(super) fn design_points(space: &Space) -> Vec<Vec<f64>> {
+    let mut points = if Surface::new(space).at_origin < 0.0 { nearest_points(space, &[]) } else { Vec::new() };
+    let least = points.first().map_or(0.0, |point| dot(point, point));
+    points.retain(|point| dot(point, point) < least + 20.0);
+    points
+}
+
 /// The distinct points of the surface that are locally nearest, the nearest first. `hints` are further directions.
-pub(super) fn nearest_points(space: &Space, hints: &[Vec<f64>]) -> Vec<Vec<f64>> {
+fn nearest_points(space: &Space, hints: &[Vec<f64>]) -> Vec<Vec<f64>> {
     let (surface, size) = (Surface::new(space), space.dimensions);
     let random = transposed(&space.normals(&mut Stream::new(0, 0), RANDOM_RAYS));
     let probes = [vec![0.0; size]].into_iter().chain(random.iter().take(12).cloned());
@@ -203,9 +211,9 @@ impl LimitState<'_> {
     fn nearest(space: &Space) -> Result<Vec<f64>> {
         // A small failure region can lie between all the rays. Subset simulation climbs to it.
         let by_climbing = || {
-            let summit = Ladder::climb(space, Simulation { samples: CHUNK, seed: 0 }).summit;
+            let summit = Ladder::climb(space, &[], Simulation { samples: CHUNK, seed: 0 }).summit;
             let failing: Vec<usize> =
-                (0..summit.values.len()).filter(|&row| summit.values[row] > 0.0).take(64).collect();
+                (0..summit.values().len()).filter(|&row| summit.values()[row] > 0.0).take(64).collect();
             nearest_points(space, &transposed(&gather(&summit.points, &failing))).into_iter().next()
         };
         nearest_points(space, &[]).into_iter().next().or_else(by_climbing).ok_or_else(|| {

@@ -145,18 +145,32 @@ impl Problem<'_> {
         Trial { place, values, multipliers, outside, settled: unsettled <= 100.0 * accuracy && !blind }
     }
 
+    /// The values, with zero for a fixed constraint that is broken only by rounding. Two may make an equality.
+    fn forgiven(&self, local: &[(f64, Vec<f64>)], place: &[f64]) -> Vec<f64> {
+        let size = |(x, variable): (f64, &DesignVariable)| (x / (variable.max - variable.min)).abs().min(1.0) + 0.01;
+        let sizes: Vec<f64> = self.design(place).into_iter().zip(self.variables).map(size).collect();
+        let forgive = |(k, (value, slopes)): (usize, &(f64, Vec<f64>))| {
+            let rounding: f64 = slopes.iter().zip(&sizes).map(|(slope, size)| 1e-9 * slope.abs() * size).sum();
+            if k > 0 && !self.quantities[k].is_random() && (0.0..=rounding).contains(value) { 0.0 } else { *value }
+        };
+        local.iter().enumerate().map(forgive).collect()
+    }
+
     /// Puts variables that are next to a bound on it, and takes Newton steps to just inside the constraints.
     pub fn restore(&self, end: Trial) -> Trial {
         let snap = |&share: &f64| [0.0, 1.0].into_iter().find(|edge| (share - edge).abs() < 1e-7).unwrap_or(share);
         for mut place in [end.place.iter().map(snap).collect(), end.place.clone()] {
             for margin in [1e-12, 1e-11, 1e-10, 1e-8, 1e-6, 1e-5, 1e-4] {
                 let local = self.linearise(&place);
-                let values: Vec<f64> = local.iter().map(|quantity| quantity.0).collect();
+                let values = self.forgiven(&local, &place);
                 let trial = Trial { place: place.clone(), values, ..end.clone() };
                 if trial.violation() <= 0.0 && trial.values[0].is_finite() {
                     return trial;
                 }
-                let near = local[1..].iter().filter(|(value, slopes)| *value > -1e-6 * length(slopes));
+                let mut near: Vec<_> =
+                    local[1..].iter().filter(|(value, slopes)| *value > -1e-6 * length(slopes)).collect();
+                // Of constraints that depend on each other the first is met, so the broken ones go first.
+                near.sort_by_key(|(value, _)| *value <= 0.0);
                 let free = |(&slope, &share): (&f64, &f64)| if share > 0.0 && share < 1.0 { slope } else { 0.0 };
                 let fix = |(value, slopes): &(f64, Vec<f64>)| {
                     (
@@ -164,7 +178,7 @@ impl Problem<'_> {
                         -value.max(-margin * length(slopes)) - margin * length(slopes),
                     )
                 };
-                let (normals, changes): (Vec<Vec<f64>>, Vec<f64>) = near.map(fix).unzip();
+                let (normals, changes): (Vec<Vec<f64>>, Vec<f64>) = near.into_iter().map(fix).unzip();
                 let products = Square::from_fn(normals.len(), |i, j| dot(&normals[i], &normals[j]));
                 let amounts = Cholesky::new(self.context, products).solve(&changes);
                 normals.iter().zip(amounts).for_each(|(normal, amount)| add_scaled(&mut place, amount, normal));

@@ -3,7 +3,7 @@
 use crate::figure::Estimate;
 use crate::numerics::quadrature::KRONROD;
 
-const MOST_SPLITS: usize = 1500;
+const MOST_SPLITS: usize = 500;
 
 #[derive(Clone, Copy, Default)]
 struct Sum {

@@ -119,11 +119,12 @@ impl<'a> Book<'a> {
         })
     }
 
-    fn marginal(&self, context: &Context, risk: Risk) -> Result<Box<dyn Marginal + 'a>> {
+    /// Without `splits` it may give the measure alone.
+    fn marginal(&self, context: &Context, risk: Risk, splits: bool) -> Result<Box<dyn Marginal + 'a>> {
         Ok(match risk {
             Risk::Entropic(level) => Box::new(Entropic::new(self.exposures(), level)),
-            Risk::Quantile(level) => Box::new(Quantile::new(context, &self.exposures(), level, false)?),
-            Risk::Conditional(level) => Box::new(Quantile::new(context, &self.exposures(), level, true)?),
+            Risk::Quantile(level) => Box::new(Quantile::new(context, &self.exposures(), level, false, splits)?),
+            Risk::Conditional(level) => Box::new(Quantile::new(context, &self.exposures(), level, true, splits)?),
         })
     }
 
@@ -145,8 +146,7 @@ impl<'a> Book<'a> {
             [weight, weight * time].into_iter().chain(values).collect()
         };
         let sums = integral::integrate(integrand, &knots, aim);
-        let mass = density.checked(sums[0]);
-        sums[1..].iter().map(|&sum| sum / mass).collect()
+        sums[1..].iter().map(|&sum| sum / sums[0]).collect()
     }
 }
 
@@ -202,7 +202,7 @@ impl Company {
             };
             (split(horizon), times.iter().map(|&time| split(time)).collect())
         } else {
-            let mut marginal = company.marginal(context, risk)?;
+            let mut marginal = company.marginal(context, risk, true)?;
             let sums = company.accumulate(context, &mut *marginal, &density, company.exposures().len());
             let at = |&time: &f64| {
                 context.checkpoint();
@@ -217,7 +217,7 @@ impl Company {
         let alone = |(i, department): (usize, &Department)| {
             context.report((i + 1) as f64 / (self.departments.len() + 1) as f64);
             let book = Book { factors: &self.factors, net: department };
-            let accumulated = || match book.marginal(context, risk) {
+            let accumulated = || match book.marginal(context, risk, false) {
                 Ok(mut marginal) => book.accumulate(context, &mut *marginal, &density, 0)[1].into(),
                 Err(error) => Figure::undefined(error.detail),
             };

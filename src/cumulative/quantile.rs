@@ -3,6 +3,9 @@
 //! The sum is turned so that its lighter tail is the lower one, and measured from a floor that it all but never
 //! passes. It is then a positive variable, whose exponent on a line serves every time.
 
+use std::f64::consts::TAU;
+use std::sync::Arc;
+
 use num_complex::Complex64;
 
 use super::{Exposure, Marginal, lattice};
@@ -37,6 +40,9 @@ pub struct Quantile {
     /// The rank of the quantile in the turned sum.
     rank: Rank,
     conditional: bool,
+    /// Whether the factors' parts are wanted, and do not simply follow from the measure.
+    splits: bool,
+    most_terms: usize,
     /// The rate of jumps, if the sum stays at zero until the first; else infinite.
     activity: f64,
     is_positive: bool,
@@ -45,6 +51,8 @@ pub struct Quantile {
     /// Tilts towards the lower tail, with the exponent at each.
     tilts: Vec<(f64, f64)>,
     exponents: Nodes<Complex64>,
+    /// The factor that sums a transform along the lattice.
+    sums: Nodes<Complex64>,
     /// The derivative of each factor's centred exponent.
     slopes: Nodes<Vec<Complex64>>,
     /// Where the last quantile lay above its floor.
@@ -59,13 +67,14 @@ struct Slice<'a> {
     line: Line,
     /// The span of the lattice, where the series is exact on one.
     span: Option<f64>,
+    sums: Arc<Vec<Complex64>>,
     /// The probability of no jump, and at each node its transform and that of the rest.
     atom: f64,
     transforms: Vec<(Complex64, Reading)>,
 }
 
 impl Quantile {
-    pub fn new(context: &Context, exposures: &[Exposure], level: f64, conditional: bool) -> Result<Self> {
+    pub fn new(context: &Context, exposures: &[Exposure], level: f64, conditional: bool, splits: bool) -> Result<Self> {
         let tails = exposures.iter().map(Exposure::tails).fold(Tails::BOUNDED, Tails::heavier);
         let sign = if tails.upper.weight() < tails.lower.weight() { -1.0 } else { 1.0 };
         let lower = tails.scaled(sign).lower;
@@ -89,11 +98,14 @@ impl Quantile {
             sign,
             rank: if sign > 0.0 { Rank::below(level) } else { Rank::above(level) },
             conditional,
+            splits: splits && factors.len() > 1,
+            most_terms: factors.iter().map(|f| f.levy.most_terms() / 4).fold(MOST_TERMS, usize::min),
             activity: factors.iter().map(rate).sum(),
             is_positive: lower == Tail::Bounded,
             span: lattice::span(exposures),
             tilts: Vec::new(),
             exponents: Nodes::new(context),
+            sums: Nodes::new(context),
             slopes: Nodes::new(context),
             reach: size,
             size,
@@ -123,13 +135,18 @@ impl Quantile {
         let exponents = self.exponents.get(line, terms, |s, _| self.exponent(s));
         let transform = |(k, exponent): (usize, &Complex64)| {
             let shift = line.node(k) * floor;
-            let (whole, still) =
-                ((time * exponent + shift).exp(), if atom > 0.0 { (shift + atom.ln()).exp() } else { 0.0.into() });
+            let (whole, still) = (
+                (time * exponent + shift).exp(),
+                if atom > 0.0 && floor != 0.0 { (shift + atom.ln()).exp() } else { atom.into() },
+            );
             let noise = f64::EPSILON * whole.l1_norm() * 4.0 * (shift.l1_norm() + time * exponent.l1_norm());
             (still, Reading { value: whole, noise } - still)
         };
         let transforms = exponents[..terms].iter().enumerate().map(transform).collect();
-        Slice { owner: self, time, floor, line, span, atom, transforms }
+        let sums = self.sums.get(line, if span.is_some() { terms } else { 0 }, |s, _| {
+            self.span.map_or(s, |span| -span / xsf::expm1(-s * span))
+        });
+        Slice { owner: self, time, floor, line, span, sums, atom, transforms }
     }
 
     /// The least band above the floor that holds the quantile, or nothing if the quantile is the floor itself.
@@ -159,7 +176,7 @@ impl Quantile {
         Some(reach)
     }
 
-    /// The quantile of the turned sum, then each factor's part, both without drift.
+    /// The measure of the turned sum, then each factor's part, both without drift.
     fn parts(&mut self, time: f64) -> Vec<Estimate> {
         if self.factors.iter().all(|factor| !factor.levy.process.has_jumps()) {
             return self.normal_parts(time);
@@ -170,12 +187,11 @@ impl Quantile {
             let counts = f64::from(self.conditional && self.sign > 0.0) / self.rank.above;
             let parts = self.factors.iter().map(|factor| Estimate::closed(counts * factor.centre * time));
             let doubt = if stays { 0.0 } else { 1e-15 * self.size / self.rank.above };
-            return [Estimate::exact(0.0)].into_iter().chain(parts).map(|part| part.widen(doubt)).collect();
+            let total = parts.clone().zip(&self.factors).map(|(part, factor)| part * factor.size).sum::<Estimate>();
+            return [total].into_iter().chain(parts).map(|part| part.widen(doubt)).collect();
         };
-        if let Some(span) = self.span.filter(|span| 4.0 * reach <= span * MOST_TERMS as f64) {
-            return self
-                .slice(time, floor, 2.0 * reach, (4.0 * reach / span).round() as usize, Some(span))
-                .parts(reach);
+        if let Some(span) = self.span.filter(|span| 2.0 * reach <= span * self.most_terms as f64) {
+            return self.slice(time, floor, reach, (2.0 * reach / span).round() as usize, Some(span)).parts(reach);
         }
         let read = |terms| self.slice(time, floor, reach, terms, None).parts(reach);
         let (mut last, mut terms, mut earlier) =
@@ -186,9 +202,11 @@ impl Quantile {
             let moves: Vec<f64> = next.iter().zip(&last).map(|(new, old)| (new.value - old.value).abs()).collect();
             let doubt =
                 |i: usize| if terms == FIRST_TERMS { 8.0 * moves[i] } else { (3.0 * moves[i]).max(0.1 * earlier[i]) };
-            let settled =
-                sizes().enumerate().all(|(i, size)| doubt(i) <= (AIM * reach / size).max(8.0 * next[i].error));
-            if settled || terms >= MOST_TERMS {
+            let settled = sizes()
+                .take(next.len())
+                .enumerate()
+                .all(|(i, size)| doubt(i) <= (AIM * reach / size).max(8.0 * next[i].error));
+            if settled || terms >= self.most_terms {
                 return next.iter().enumerate().map(|(i, part)| part.widen(doubt(i))).collect();
             }
             (last, earlier, terms) = (next, moves, 2 * terms);
@@ -200,7 +218,7 @@ impl Quantile {
         let sd = covariances.clone().zip(&self.factors).map(|(c, factor)| c * factor.size).sum::<f64>().sqrt();
         let z = self.rank.normal_score();
         let score = if self.conditional { normal_density(z) / self.rank.above } else { z };
-        [z * sd].into_iter().chain(covariances.map(|c| score * c / sd)).map(Estimate::closed).collect()
+        [score * sd].into_iter().chain(covariances.map(|c| score * c / sd)).map(Estimate::closed).collect()
     }
 }
 
@@ -211,7 +229,7 @@ impl Slice<'_> {
             let (s, value) = (self.line.node(k), transform(k, rest));
             match self.span {
                 _ if !cumulative => value,
-                Some(span) => value * span / -xsf::expm1(-s * span),
+                Some(_) => value * self.sums[k],
                 None => value / s,
             }
         };
@@ -232,7 +250,7 @@ impl Slice<'_> {
     fn height(&self, cdf: &Series, reach: f64) -> (f64, bool) {
         let excess = |x: f64| self.cdf(cdf, x).value - self.owner.rank.below;
         if let Some(span) = self.span {
-            let (mut low, mut high) = (-1.0, (2.0 * reach / span).round());
+            let (mut low, mut high) = (-1.0, (1.5 * reach / span).round());
             while high - low > 1.0 {
                 let middle = (0.5 * (low + high)).floor();
                 *(if excess(middle * span) < 0.0 { &mut low } else { &mut high }) = middle;
@@ -246,6 +264,21 @@ impl Slice<'_> {
         (root(excess, 0.3 * reach, end, 1e-13 * reach), false)
     }
 
+    /// The mean of the tail whose quantile is `x` above the floor, in a form that is stationary in `x`.
+    fn tail_mean(&self, x: f64) -> Estimate {
+        let (owner, quantile) = (self.owner, x + self.floor);
+        let summed =
+            |k: usize, rest: Reading| if self.span.is_some() { rest * self.sums[k] } else { rest / self.line.node(k) };
+        let leak = 5.0 * (-LIGHT_DAMPING).exp() * TAU / self.line.step();
+        let short = self.series(true, summed).at(x - self.span.unwrap_or(0.0)).real().widen(leak)
+            + self.atom * quantile.max(0.0);
+        let mean =
+            Estimate::closed(owner.factors.iter().map(|factor| factor.size * factor.centre).sum::<f64>() * self.time);
+        let beyond =
+            if owner.sign > 0.0 { (short + mean - quantile) / owner.rank.above } else { -short / owner.rank.below };
+        beyond + quantile
+    }
+
     fn parts(&self, reach: f64) -> Vec<Estimate> {
         let (owner, time) = (self.owner, self.time);
         let cdf = self.series(true, |_, rest| rest);
@@ -255,6 +288,12 @@ impl Slice<'_> {
         let excess = self.cdf(&cdf, x) - owner.rank.below;
         let is_continuous = self.span.is_none() && !on_atom;
         let shift = if is_continuous { (excess.error + excess.value.abs()) / density.value.abs() } else { 0.0 };
+        let total =
+            if owner.conditional { self.tail_mean(x) } else { Estimate::numerical(x + self.floor, shift.min(reach)) };
+        let total = total.widen(1e-14 * (reach + self.floor.abs()));
+        if !owner.splits {
+            return vec![total];
+        }
         let slopes = owner
             .slopes
             .get(self.line, self.transforms.len(), |s, _| owner.factors.iter().map(|f| f.slope(s)).collect());
@@ -277,8 +316,7 @@ impl Slice<'_> {
             let tail = if owner.sign > 0.0 { -owner.rank.above } else { owner.rank.below };
             (below - excess * given) / tail + mean
         };
-        let quantile = Estimate::numerical(x + self.floor, shift.min(reach) + 1e-14 * (reach + self.floor.abs()));
-        [quantile].into_iter().chain(owner.factors.iter().enumerate().map(part)).collect()
+        [total].into_iter().chain(owner.factors.iter().enumerate().map(part)).collect()
     }
 }
 
@@ -298,8 +336,10 @@ impl Marginal for Quantile {
         let weighted =
             |values: &[Estimate]| values.iter().zip(&self.factors).map(|(&v, f)| v * f.size).sum::<Estimate>();
         let drifts: Vec<Estimate> = self.factors.iter().map(|f| Estimate::exact(time) * f.levy.process.drift).collect();
-        let total = if self.conditional { weighted(&values[1..]) } else { values[0] };
-        values[0] = (total + weighted(&drifts)) * self.sign;
+        if let ([total], [only]) = (&values[..], &self.factors[..]) {
+            values.push(*total / only.size);
+        }
+        values[0] = (values[0] + weighted(&drifts)) * self.sign;
         values[1..].iter_mut().zip(drifts).for_each(|(value, drift)| *value = *value + drift);
         values
     }
@@ -309,6 +349,6 @@ impl Marginal for Quantile {
     }
 
     fn aim(&self) -> f64 {
-        if self.factors.iter().any(|factor| factor.levy.has_atoms) { 1e-5 } else { 1e-7 }
+        if self.factors.iter().any(|factor| factor.levy.has_atoms) { 2e-5 } else { 1e-7 }
     }
 }

@@ -6,8 +6,9 @@ use crate::distribution::generic::ascending;
 use crate::drawdown;
 use crate::error::{At, Error, Result, require};
 use crate::figure::Estimate;
+use crate::numerics::panels::{Aim, Panels};
 use crate::process::Process;
-use crate::ruin::{self, Surplus, Timing};
+use crate::ruin::{self, Surplus};
 
 #[derive(Clone, Debug)]
 pub enum Weight {
@@ -34,8 +35,8 @@ pub enum Weight {
 pub struct Density<'a> {
     weight: &'a Weight,
     horizon: f64,
-    /// The law of the time, where the weight is one, and its probability up to the horizon.
-    timing: Option<(Timing, Estimate)>,
+    /// The density of the time, where the weight is one, and the relative error that it brings into a mean.
+    timing: Option<(Panels, f64)>,
     /// Times that quadrature must not step over.
     marks: Vec<f64>,
 }
@@ -82,14 +83,21 @@ impl<'a> Density<'a> {
                 "this event is too unlikely before the horizon for its time to be a weight",
             ));
         }
-        let halves = (1..200).map(|k| horizon * 0.5_f64.powi(k));
-        let marks = halves.take_while(|&time| timing.cdf(2.0 * time).value > 0.02 * mass.value).collect();
-        Ok(Self { weight, horizon, timing: Some((timing, mass)), marks })
+        let halves = (0..200)
+            .map(|k| horizon * 0.5_f64.powi(k))
+            .take_while(|&time| timing.cdf(2.0 * time.min(0.5 * horizon)).value > 0.1 * mass.value);
+        // The distribution function is fitted, and not the density, which jumps where claims have atoms.
+        let cdf = |time: f64| if time > 0.0 { timing.cdf(time) / mass.value } else { 0.0.into() };
+        let fitted =
+            Panels::fit(cdf, &ascending(halves.chain([0.0])), Aim { relative: 1e-7, of_total: 1e-9, splits: 40 });
+        let density = fitted.slopes_of(|time| cdf(time).value);
+        let doubt = 2.0 * (fitted.weighted_error(|time| density.at(time).value.abs()) + mass.error / mass.value);
+        Ok(Self { weight, horizon, marks: density.edges().collect(), timing: Some((density, doubt)) })
     }
 
     pub fn at(&self, time: f64) -> Estimate {
         match (self.weight, &self.timing) {
-            (_, Some((timing, mass))) => timing.density(time) / mass.value,
+            (_, Some((density, doubt))) => Estimate::numerical(1.0, *doubt) * density.at(time).value,
             (&Weight::Discount { rate }, _) => {
                 (-rate * if rate < 0.0 { time - self.horizon } else { time }).exp().into()
             }
@@ -112,10 +120,5 @@ impl<'a> Density<'a> {
     /// The relative error that the weight itself allows.
     pub fn aim(&self) -> f64 {
         if self.timing.is_some() { 1e-6 } else { 0.0 }
-    }
-
-    /// The integral of the weight, in doubt by as much as it differs from what it is known to be.
-    pub fn checked(&self, mass: Estimate) -> Estimate {
-        if self.timing.is_some() { mass.widen((mass.value - 1.0).abs()) } else { mass }
     }
 }

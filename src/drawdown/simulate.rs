@@ -98,7 +98,8 @@ pub fn report(
     let answer = |(values, (name, quantity, query)): (Vec<f64>, &(&str, Quantity, Query))| {
         let Tails { lower, upper } = event.tails(surplus, *quantity);
         let outline = Outline { tails: Tails { lower, upper: seen(upper) }, maximum: None };
-        Simulated::new(values, outline, context).and_then(|draws| draws.answer(query)).at(name)
+        let answer = Simulated::new(values, outline, context).and_then(|draws| draws.answer(query)).at(name)?;
+        Ok(motion.stated_answer(answer, !matches!(quantity, Quantity::Time | Quantity::PeakTime | Quantity::Speed)))
     };
     Ok(Report {
         ruin_first: motion.stated(proportion(ruined, simulation.samples)),

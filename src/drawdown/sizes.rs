@@ -66,6 +66,10 @@ impl Sizes {
         Ok(sizes)
     }
 
+    fn is_dear(&self) -> bool {
+        self.blurred.as_ref().is_some_and(|table| table.is_long())
+    }
+
     pub fn surplus(&self) -> &Surplus {
         &self.scale.surplus
     }
@@ -159,7 +163,7 @@ impl Sizes {
         }
         let shape = self.crossing.distance(&rates, self.counted(a), a, Tail::Bounded, None);
         let kinks = levy.kinks().into_iter().flat_map(|x| [x, a - x]).collect();
-        affine(Shape { kinks, ..shape }.law(), -1.0, a)
+        affine(Shape { kinks, ..shape }.law(&self.surplus().context), -1.0, a)
     }
 
     pub fn overshoot(self: &Arc<Self>) -> Distribution {
@@ -172,7 +176,7 @@ impl Sizes {
         let plain =
             Shape { kinks, ..self.crossing.overshoot(levy.table(), levy.jump_tail(), levy.largest_jump(), size) };
         if !self.event.given_survival {
-            return plain.law();
+            return plain.law(&self.surplus().context);
         }
         let (this, total, slack, rate) = (self.clone(), self.outlives(), self.slack(), self.rate.value);
         let survival = move |y: f64| {
@@ -186,7 +190,7 @@ impl Sizes {
             },
         };
         let atoms = [self.crossing.share_of_creeping(total), 0.0.into()];
-        Shape { survival: Box::new(survival), stop_loss: None, atoms, tail, ..plain }.law()
+        Shape { survival: Box::new(survival), stop_loss: None, atoms, tail, ..plain }.law(&self.surplus().context)
     }
 
     pub fn maximum(self: &Arc<Self>) -> Distribution {
@@ -197,13 +201,14 @@ impl Sizes {
             move |v: f64| if given_survival { grows(v) * (-this.passes(slack + v) + 1.0) / total } else { grows(v) };
         let mut shape = Shape::new(rate.value.recip(), Tail::exponential(rate.value), survival);
         if given_survival {
+            shape.is_dear = self.is_dear();
             // The growth may dwarf the claims, whose scale quadrature must still see.
             shape.kinks = [1.0, 4.0, 16.0, 64.0].map(|k| k * self.surplus().size()).to_vec();
         } else {
             shape.stop_loss = Some(Box::new(move |v| grows(v) / rate));
             shape.cdf = Some(Box::new(move |v| (rate * -v).map(|x| -x.exp_m1())));
         }
-        affine(shape.law(), 1.0, if given_survival { capital.max(size) } else { capital })
+        affine(shape.law(&self.surplus().context), 1.0, if given_survival { capital.max(size) } else { capital })
     }
 
     pub fn minimum(self: &Arc<Self>) -> Distribution {
@@ -221,6 +226,11 @@ impl Sizes {
         let kinks = levy.kinks().into_iter().flat_map(|x| [x, x + size]).chain([size]).collect();
         let tail = if high.is_finite() { Tail::Bounded } else { levy.jump_tail() };
         let shape = Shape::new(size.min(self.surplus().size()), tail, survival);
-        affine(Shape { high, kinks, atoms: [at_start, 0.0.into()], ..shape }.law(), -1.0, capital)
+        affine(
+            Shape { high, kinks, is_dear: self.is_dear(), atoms: [at_start, 0.0.into()], ..shape }
+                .law(&self.surplus().context),
+            -1.0,
+            capital,
+        )
     }
 }

@@ -12,8 +12,8 @@ use super::{Drawdown, Quantity};
 use crate::distribution::{Distribution, constant};
 use crate::error::Result;
 use crate::figure::Estimate;
-use crate::numerics::inversion::{Effort, Memo, POINT_TERMS, Reading};
-use crate::ruin::{Probe, Probes, Root, Shape, Surplus, Timing, at_roots};
+use crate::numerics::inversion::{Column, Effort, Memo, POINT_TERMS, Reading};
+use crate::ruin::{Probe, Probes, Root, Shape, Surplus, Timing, at_roots, difference};
 
 /// A mean is extrapolated from the transform at this many multiples of a discount that takes about `NUDGE` off it.
 const MULTIPLES: usize = 4;
@@ -51,7 +51,7 @@ impl Gauge<'_> {
 /// The time of the drawdown, resolved best around the `horizon`.
 pub fn timing(surplus: &Surplus, size: f64, horizon: f64) -> Result<Timing> {
     surplus.require_rise()?;
-    let (tilt, growth) = surplus.saddle(size, horizon, 0.0);
+    let (tilt, growth) = surplus.saddle(size, horizon, 0.0, f64::INFINITY);
     let probes = Probes::new(surplus, tilt);
     Ok(Timing::new(surplus, growth, move |roots, terms| {
         let gauge = Gauge { size, top: probes.at(size, terms), start: None };
@@ -68,7 +68,7 @@ pub struct Times {
     condition: Estimate,
     undiscounted: Level,
     /// By the number of terms: the transform of the jumps that the capital cannot absorb, at the nodes of the probe.
-    ruinous: Memo<(u64, usize), Vec<Complex64>>,
+    ruinous: Memo<(u64, usize), Column, 32>,
 }
 
 impl Times {
@@ -110,10 +110,10 @@ impl Times {
         let (surplus, slack, lambda, phi) = (self.sizes.surplus(), self.sizes.slack(), growth.value, root.at.s);
         let beyond = surplus.levy.table().discounted_beyond(slack);
         let tail = |s: Complex64| if slack > 0.0 { beyond(s) } else { surplus.levy.transforms(s)[0] };
-        let key = (gauge.top.points().next().map_or(0, |p| p.s.re.to_bits()), gauge.top.points().count());
-        let tails = self
-            .ruinous
-            .get(key, || gauge.top.points().map(|p| if slack > 0.0 { beyond(p.s) } else { p.tails[0] }).collect());
+        let points = &gauge.top.points;
+        let tails = self.ruinous.get((points[0].s.re.to_bits(), points.len()), || {
+            Column::mirrored(points.iter().map(|p| if slack > 0.0 { beyond(p.s) } else { p.tails[0] }))
+        });
         let (at_growth, step) = (tail(lambda), 1e-3 * phi.re);
         let at_root = if (lambda - phi).l1_norm() < 0.01 * step {
             let turns = [Complex64::ONE, Complex64::I, -Complex64::ONE, -Complex64::I];
@@ -122,11 +122,17 @@ impl Times {
         } else {
             (at_growth - tail(phi)) / (phi - lambda)
         };
-        let mut tails = tails.iter();
-        let value = gauge.top.invert(|p| {
-            let blurred = (at_growth - tails.next().copied().unwrap_or_default()) / (p.s - lambda);
-            (at_root - blurred) * (rate.value - p.s) / (p.k - root.q)
-        });
+        let value = gauge.top.invert(
+            [&gauge.top.s, &gauge.top.k, &tails],
+            #[inline(always)]
+            |[s, k, tail]| {
+                difference(
+                    (at_root * (s - lambda) + tail) * (rate.value - s),
+                    at_growth * (rate.value - s),
+                    (s - lambda) * (k - root.q),
+                )
+            },
+        );
         let doubt = rate.noise / rate.value.l1_norm();
         Reading { noise: value.noise + doubt * value.value.l1_norm(), ..value } * growth
     }
@@ -140,7 +146,7 @@ impl Times {
     }
 
     fn effort(&self, relative: f64) -> Effort {
-        Effort { first: POINT_TERMS, most: self.sizes.surplus().levy.most_terms(), relative, absolute: 0.0 }
+        Effort { first: POINT_TERMS, most: self.sizes.surplus().levy.most_terms() / 2, relative, absolute: 0.0 }
     }
 
     /// `E exp(-qT - rG)` under the condition.
@@ -176,7 +182,7 @@ impl Times {
         let lost =
             |gauge: &Gauge, root: &Root| Reading::from(1.0) - self.marginal(quantity, gauge, root) / self.condition;
         let (mut step, coarse) =
-            (surplus.time_to_move(self.sizes.event.size).recip(), self.gauge(&self.probes, 8 * POINT_TERMS));
+            (surplus.time_to_move(self.sizes.event.size).recip(), self.gauge(&self.probes, 2 * POINT_TERMS));
         for _ in 0..150 {
             let factor = (NUDGE * share / lost(&coarse, &surplus.root(step)).value.re.max(1e-9)).clamp(1e-3, 1e2);
             step *= factor;
@@ -207,6 +213,6 @@ impl Times {
         });
         let (mean, tail) = (self.mean(quantity, 1.0 - atom.value), self.sizes.event.tails(surplus, quantity).upper);
         let shape = timing.shape(self.condition, mean.value.abs() / (1.0 - atom.value), tail);
-        Shape { mean: Some(mean), atoms: [atom, 0.0.into()], ..shape }.law()
+        Shape { mean: Some(mean), atoms: [atom, 0.0.into()], ..shape }.law(&surplus.context)
     }
 }

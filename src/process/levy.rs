@@ -79,6 +79,7 @@ pub struct Levy {
     pub has_atoms: bool,
     /// The positive sizes at which the law of a claim is not smooth.
     breaks: Vec<f64>,
+    kinks: Vec<f64>,
     table: OnceLock<Arc<TailTable>>,
 }
 
@@ -89,10 +90,13 @@ impl Levy {
         let (losses, gains) = (side(1.0), side(-1.0));
         let means = losses.iter().map(|part| part.mean).chain(process.families.iter().map(|family| family.mean()));
         let laws = || process.arrivals.iter().map(|part| &*part.severity);
+        let breaks = ascending(laws().flat_map(breaks).filter(|&x| x > 0.0));
+        let few = if breaks.len() <= FEW_BREAKS { &breaks[..] } else { &[] };
         Self {
+            kinks: ascending(few.iter().flat_map(|a| few.iter().chain(&[0.0]).map(move |b| a + b))),
             jump_mean: means.sum::<f64>() + 0.0,
             has_atoms: laws().any(|law| law.atoms().iter().any(|atom| atom.value != 0.0)),
-            breaks: ascending(laws().flat_map(breaks).filter(|&x| x > 0.0)),
+            breaks,
             context: context.clone(),
             table: OnceLock::new(),
             process,
@@ -176,8 +180,18 @@ impl Levy {
 
     /// Where a function of the capital has its most marked kinks: none, if they are many and so each slight.
     pub fn kinks(&self) -> Vec<f64> {
-        let few = if self.breaks.len() <= FEW_BREAKS { &self.breaks[..] } else { &[] };
-        ascending(few.iter().flat_map(|a| few.iter().chain(&[0.0]).map(move |b| a + b)))
+        self.kinks.clone()
+    }
+
+    pub fn breaks_if_few(&self) -> &[f64] {
+        if self.kinks.is_empty() { &[] } else { &self.breaks }
+    }
+
+    /// How many times the usual terms it takes to invert at `x`, for the kinks near it: a power of two.
+    pub fn refinement(&self, x: f64) -> usize {
+        let nearest = self.kinks.iter().map(|kink| (kink - x).abs()).fold(f64::INFINITY, f64::min);
+        let least = if self.kinks.is_empty() && self.has_atoms { 2.0 } else { 1.0 };
+        ((x / nearest).max(least).min(8.0).ceil() as usize).next_power_of_two()
     }
 
     /// The most terms worth spending on one inversion. Many breaks make each term dear and each kink slight.

@@ -146,7 +146,7 @@ impl TailTable {
 
     /// The integral of `weight` over the jumps above `x`. Infinite where its terms do not fall by the end of the table.
     pub fn mean_beyond(&self, x: f64, weight: impl FnMut(&Row) -> Row) -> Estimate {
-        self.tail(1).against_tail(x, 1e-9, self.is_bounded, weight)
+        self.tail(1).against_tail(x, 3e-9, self.is_bounded, weight)
     }
 
     /// The table whose tail at `x` is the mean of this one's at `x` plus an exponential of this `rate`.
@@ -161,6 +161,11 @@ impl TailTable {
         };
         let knots: Vec<f64> = self.tail(1).edges().collect();
         Self::new(context, Panels::fit(tail, &knots, Aim { relative: 1e-10, of_total: 0.0, splits: 600 }), self.index)
+    }
+
+    /// Whether the table has so many pieces that an integral against it is dear.
+    pub fn is_long(&self) -> bool {
+        self.tail(1).len() > 600
     }
 
     /// The greatest tilt `r` at which transforms of the table, at `Re s = -r`, stand for those of the measure.

@@ -2,10 +2,13 @@
 
 use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 
+use super::far::Far;
+use crate::context::Context;
 use crate::distribution::generic::{self, LADDER, Side, allowance, ascending};
 use crate::distribution::{Atom, Law, Rank, Tail, Tails};
 use crate::figure::{Estimate, Method};
-use crate::numerics::panels::Panels;
+use crate::numerics::panels::{Aim, Panels, geometric};
+use crate::numerics::roots::root_between;
 
 pub type Function = Box<dyn Fn(f64) -> Estimate + Send + Sync>;
 
@@ -16,6 +19,7 @@ pub struct Shape {
     pub cdf: Option<Function>,
     pub stop_loss: Option<Function>,
     pub mean: Option<Estimate>,
+    pub variance: Option<Box<dyn Fn() -> Estimate + Send + Sync>>,
     pub high: f64,
     /// The probabilities of zero and of `high`, which may be infinite.
     pub atoms: [Estimate; 2],
@@ -24,8 +28,10 @@ pub struct Shape {
     /// A typical value, to start searches from.
     pub size: f64,
     pub kinks: Vec<f64>,
-    /// Whether the far tail is dear or lost in noise, so that integrals must continue it from its last sound part.
-    pub fades: bool,
+    /// Whether values are dear or noisy. Integrals then use a fit, and continue the tail from its last sound part.
+    pub is_dear: bool,
+    /// A quicker, less exact survival function for that fit.
+    pub rough: Option<Function>,
 }
 
 impl Shape {
@@ -41,7 +47,9 @@ impl Shape {
             tail,
             size,
             kinks: Vec::new(),
-            fades: false,
+            is_dear: false,
+            rough: None,
+            variance: None,
         }
     }
 
@@ -64,34 +72,17 @@ impl Shape {
         }
     }
 
-    pub fn law(self) -> Arc<Computed> {
-        Arc::new(Computed { shape: self, far: OnceLock::new(), knots: OnceLock::new(), last: Mutex::new(None) })
-    }
-}
-
-/// The tail beyond a point, as `level (x/from)^-power exp(-rate (x - from))`, and how far each may be off.
-#[derive(Clone, Copy, Debug)]
-struct Far {
-    from: f64,
-    level: Estimate,
-    power: (f64, f64),
-    rate: (f64, f64),
-}
-
-impl Far {
-    fn ln_fall(&self, x: f64) -> f64 {
-        -self.power.0 * (x / self.from).ln() - self.rate.0 * (x - self.from)
-    }
-
-    fn at(&self, x: f64) -> Estimate {
-        let doubt = self.power.1 * (x / self.from).ln() + self.rate.1 * (x - self.from);
-        (self.level * self.ln_fall(x).exp()).widen(self.level.value * self.ln_fall(x).exp() * doubt.min(30.0))
+    pub fn law(self, context: &Context) -> Arc<Computed> {
+        let (far, fitted, knots, last) = Default::default();
+        Arc::new(Computed { shape: self, context: context.clone(), far, fitted, knots, last })
     }
 }
 
 pub struct Computed {
     shape: Shape,
+    context: Context,
     far: OnceLock<Far>,
+    fitted: OnceLock<Panels>,
     knots: OnceLock<Vec<f64>>,
     /// Integrals ask for a probability and then for its error.
     last: Mutex<Option<(f64, Estimate)>>,
@@ -103,70 +94,76 @@ impl Computed {
         if self.shape.high.is_infinite() { self.shape.atoms[1] } else { 0.0.into() }
     }
 
+    fn rough(&self, x: f64) -> Estimate {
+        self.context.checkpoint();
+        self.shape.rough.as_ref().unwrap_or(&self.shape.survival)(x)
+    }
+
+    fn fades(&self) -> bool {
+        self.shape.is_dear && self.shape.high.is_infinite()
+    }
+
     fn far(&self) -> &Far {
-        self.far.get_or_init(|| {
-            let tail = |x: f64| (self.shape.survival)(x) - self.defect();
-            let is_sound = |level: Estimate| level.value > 1e-14 && level.error < 1e-4 * level.value;
-            let mut from = self.shape.size;
-            while !is_sound(tail(from)) && from > 1e-30 * self.shape.size {
-                from *= 0.25;
-            }
-            for ratio in [4.0, 1.3, 1.03] {
-                while from < 1e40 * self.shape.size && is_sound(tail(from * ratio)) {
-                    from *= ratio;
+        self.far.get_or_init(|| Far::new(|x| self.rough(x) - self.defect(), self.shape.tail, self.shape.size))
+    }
+
+    /// The survival function of a dear law, up to where its tail is continued.
+    fn fitted(&self) -> &Panels {
+        self.fitted.get_or_init(|| {
+            let end = if self.fades() { self.far().from } else { self.shape.high };
+            let middle = self.shape.size.min(0.5 * end);
+            let fit = |from: f64, to: f64, of_total: f64| {
+                let knots = geometric(0.25 * middle, to, 2.5)
+                    .chain(self.kinks())
+                    .chain([from])
+                    .filter(|x| (from..=to).contains(x));
+                let (knots, survival) = (ascending(knots), |x: f64| self.rough(x));
+                match self.shape.rough {
+                    Some(_) => Panels::fit_in_parallel(
+                        &self.context,
+                        survival,
+                        &knots,
+                        Aim { relative: 1e-6, of_total, splits: 12 },
+                    ),
+                    None => Panels::fit(survival, &knots, Aim { relative: 1e-8, of_total, splits: 40 }),
                 }
-            }
-            // The fall over the last stretch gives the tail, and that over the stretch before shows how it drifts.
-            let ratio: f64 = if self.shape.tail.rate() == 0.0 { 0.5 } else { 0.85 };
-            let points = [from * ratio * ratio, from * ratio, from];
-            let levels = points.map(tail);
-            let (fall, span) =
-                (|k: usize| (levels[k].value / levels[k + 1].value).ln(), |k: usize| points[k + 1] - points[k]);
-            let noise = 2.0 * levels[2].error / levels[2].value;
-            let fitted = |of: &dyn Fn(usize) -> f64, unit: f64| (of(1), 4.0 * (of(1) - of(0)).abs() + noise / unit);
-            let power_given = |rate: f64| fitted(&|k| (fall(k) - rate * span(k)) / -ratio.ln(), -ratio.ln());
-            let (power, rate) = match self.shape.tail {
-                Tail::Power { index } if index > 0.0 => {
-                    ((index, (power_given(0.0).0 - index).abs() + noise), (0.0, 0.0))
-                }
-                Tail::Power { .. } | Tail::Subexponential => (power_given(0.0), (0.0, 0.0)),
-                Tail::Exponential { rate, .. } if rate * span(1) > 0.3 * fall(1) && rate * span(1) < 2.0 * fall(1) => {
-                    (power_given(rate), (rate, 0.0))
-                }
-                _ => ((0.0, 0.0), fitted(&|k| fall(k) / span(k), span(1))),
             };
-            Far { from, level: levels[2], power, rate }
+            fit(0.0, middle, 1e-9).then(fit(middle, end, if self.fades() { 0.0 } else { 1e-12 }))
         })
+    }
+
+    /// The survival function where the support or an atom settles it.
+    fn settled(&self, x: f64) -> Option<Estimate> {
+        match x {
+            _ if x < 0.0 || x >= self.shape.high => Some(f64::from(x < 0.0).into()),
+            _ if x <= 1e-60 * self.shape.size => Some(-self.shape.atoms[0] + 1.0),
+            _ => (x == self.shape.high.next_down()).then_some(self.shape.atoms[1]),
+        }
     }
 
     fn direct(&self, x: f64) -> Estimate {
         let last = || self.last.lock().unwrap_or_else(PoisonError::into_inner);
         let known = last().filter(|(at, _)| *at == x);
         known.map(|(_, value)| value).unwrap_or_else(|| {
+            self.context.checkpoint();
             let value = (self.shape.survival)(x).within(0.0, 1.0);
             *last() = Some((x, value));
             value
         })
     }
 
-    /// The continued tail, if `x` lies in it.
-    fn far_at(&self, x: f64) -> Option<&Far> {
-        let may_fade = self.shape.fades && x > self.shape.size && x < self.shape.high;
-        let is_faint = || {
-            self.far.get().is_some() || x > 64.0 * self.shape.size || self.direct(x).value - self.defect().value < 1e-3
-        };
-        let far = (may_fade && is_faint()).then(|| self.far())?;
-        (x > far.from).then_some(far)
-    }
-
     /// The survival function as integrals see it.
     fn tail(&self, x: f64) -> Estimate {
-        match x {
-            _ if x < 0.0 || x >= self.shape.high => f64::from(x < 0.0).into(),
-            _ if x <= 1e-60 * self.shape.size => -self.shape.atoms[0] + 1.0,
-            _ if x == self.shape.high.next_down() => self.shape.atoms[1],
-            _ => self.far_at(x).map_or_else(|| self.direct(x), |far| far.at(x) + self.defect()),
-        }
+        self.settled(x).unwrap_or_else(|| match self.shape.is_dear {
+            true if self.fades() && x >= self.far().from => self.far().at(x) + self.defect(),
+            true => self.fitted().at(x).within(0.0, 1.0),
+            false => self.direct(x),
+        })
+    }
+
+    /// `F(x) - rank`, from whichever tail keeps its digits.
+    fn excess(&self, rank: Rank, x: f64) -> Estimate {
+        if rank.below < 1e-4 { self.cdf_estimate(x) - rank.below } else { -self.survival_estimate(x) + rank.above }
     }
 }
 
@@ -190,10 +187,8 @@ impl Law for Computed {
     }
 
     fn ln_survival(&self, x: f64) -> f64 {
-        match self.far_at(x) {
-            Some(far) if self.defect().value == 0.0 => far.level.value.ln() + far.ln_fall(x),
-            _ => self.survival(x).ln(),
-        }
+        let is_far = self.fades() && x > self.far().from && self.defect().value == 0.0;
+        if is_far { self.far().ln_at(x) } else { self.survival(x).ln() }
     }
 
     fn cdf(&self, x: f64) -> f64 {
@@ -205,25 +200,22 @@ impl Law for Computed {
     }
 
     fn survival_estimate(&self, x: f64) -> Estimate {
-        let continued = self.tail(x);
-        let is_continued = self.far_at(x).is_some() && continued.value > 1e-100 && x < 1e30 * self.shape.size;
-        Some(continued).filter(|_| !is_continued).unwrap_or_else(|| {
-            let direct = self.direct(x);
-            if direct.error < continued.error { direct } else { continued }
-        })
+        if let Some(settled) = self.settled(x) {
+            return settled;
+        }
+        let direct =
+            if self.fades() && x > 1e40 * self.shape.size { Estimate::numerical(0.0, 1.0) } else { self.direct(x) };
+        let is_faint = self.fades() && direct.error > 1e-3 * direct.value && x > self.far().from;
+        is_faint.then(|| self.tail(x)).filter(|continued| continued.error < direct.error).unwrap_or(direct)
     }
 
     fn cdf_estimate(&self, x: f64) -> Estimate {
         if x == 0.0 && self.shape.high > 0.0 {
             return self.shape.atoms[0];
         }
-        let complement = -self.tail(x) + 1.0;
-        match &self.shape.cdf {
-            Some(cdf) if x > 1e-60 * self.shape.size && x < self.shape.high && complement.value < 0.01 => {
-                Some(cdf(x)).filter(|direct| direct.error < complement.error).unwrap_or(complement)
-            }
-            _ => complement,
-        }
+        let complement = -self.survival_estimate(x) + 1.0;
+        let cdf = self.shape.cdf.as_ref().filter(|_| self.settled(x).is_none() && complement.value < 0.01);
+        cdf.map(|cdf| cdf(x)).filter(|direct| direct.error < complement.error).unwrap_or(complement)
     }
 
     fn atoms(&self) -> Vec<Atom> {
@@ -239,10 +231,11 @@ impl Law for Computed {
 
     fn knots(&self) -> Vec<f64> {
         let make = || {
-            let ladder = &LADDER[if self.shape.fades { 3 } else { 1 }..];
-            let ranks = ladder.iter().map(|&p| Rank::above(p)).chain([0.001, 0.04, 0.25, 0.5].map(Rank::below));
-            let far = self.shape.fades.then(|| self.far().from);
-            ascending(ranks.map(|rank| self.inverse(rank)).chain(far).chain(generic::breaks(self)))
+            let ranks = LADDER[1..].iter().map(|&p| Rank::above(p)).chain([0.001, 0.04, 0.25, 0.5].map(Rank::below));
+            match self.shape.is_dear {
+                true => ascending(self.fitted().edges()),
+                false => ascending(ranks.map(|rank| self.inverse(rank)).chain(generic::breaks(self))),
+            }
         };
         self.knots.get_or_init(make).clone()
     }
@@ -256,19 +249,49 @@ impl Law for Computed {
         if atoms[0].value >= rank.below - allowance(rank) || rank.above <= atoms[1].value {
             return if rank.above <= atoms[1].value { high } else { 0.0 };
         }
-        let is_past = |x: f64| if rank.is_upper() { self.survival(x) <= rank.above } else { self.cdf(x) >= rank.below };
-        let mut upper = size.min(high);
-        while upper > 1e-60 * size && is_past(0.25 * upper) {
-            upper *= 0.25;
+        let at = |x: f64| {
+            let excess = self.excess(rank, x);
+            (x, if excess.value.abs() < 1e-2 * excess.error { 0.0 } else { excess.value })
+        };
+        let (mut lower, mut upper) = (at(size.min(0.5 * high)), None);
+        while lower.1 > 0.0 && lower.0 > 1e-60 * size {
+            (upper, lower) = (Some(lower), at(0.25 * lower.0));
         }
-        while upper < high.min(1e300) && !is_past(upper) {
-            upper *= 4.0;
+        let mut upper = upper.unwrap_or(lower);
+        while upper.1 < 0.0 && upper.0 < high.min(1e300) {
+            (lower, upper) = (upper, at((3.0 * upper.0).min(high)));
         }
-        generic::inverse_within(self, rank, &[], (0.25 * upper, upper.min(high)))
+        root_between(|x| at(x).1, lower, upper, 1e-14 * lower.0)
+    }
+
+    fn quantile(&self, rank: Rank) -> Estimate {
+        let x = self.inverse(rank);
+        if x.is_infinite() {
+            return Estimate::exact(x);
+        }
+        let is_sure = |x: f64, sign: f64| {
+            let excess = self.excess(rank, x);
+            x < 0.0 || x >= self.shape.high || sign * excess.value >= excess.error - allowance(rank)
+        };
+        let slope = (self.excess(rank, x) - self.excess(rank, 0.99 * x)).value / (0.01 * x);
+        let first = Some(1.5 * self.excess(rank, x).error / slope)
+            .filter(|&distance| distance > 0.0 && distance < x && x < self.shape.high);
+        let mut distance = first.unwrap_or(0.0).max(1e-14 * x).max(1e-59 * self.shape.size);
+        while distance < 1e300 && !(is_sure(x - distance, -1.0) && is_sure(x + distance, 1.0)) {
+            distance *= 3.0;
+        }
+        Estimate::numerical(x, distance)
     }
 
     fn mean(&self) -> Estimate {
         self.stop_loss(0.0)
+    }
+
+    fn variance(&self) -> Estimate {
+        match &self.shape.variance {
+            Some(variance) if self.tails().has_moment(2.0) => variance(),
+            _ => generic::variance(self),
+        }
     }
 
     fn stop_loss(&self, x: f64) -> Estimate {

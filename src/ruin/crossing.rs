@@ -66,6 +66,7 @@ impl Crossing {
         Shape {
             stop_loss: Some(of_order(2)),
             high: largest,
+            is_dear: table.is_long(),
             atoms: [self.share_of_creeping(total), 0.0.into()],
             ..Shape::new(size, self.overshoot_tail(jumps), of_order(1))
         }

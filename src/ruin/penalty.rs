@@ -18,6 +18,7 @@ use crate::error::{Error, Result};
 use crate::expression::{Expression, Input};
 use crate::figure::{Estimate, Figure};
 use crate::numerics::panels::{Aim, ORDER, Panels, Row, Spectrum, geometric, power_head};
+use crate::numerics::quadrature::integrate;
 use crate::process::TailTable;
 
 /// The names in an expression, in the order of every triple here.
@@ -156,6 +157,18 @@ impl Falls<'_> {
         !matches!(self.penalty, Penalty::Expression(expression) if expression.uses(2))
     }
 
+    /// How many of the `knots` it takes for the rate to die out beyond the level `to`, if it does. The last part of a
+    /// table that ends by underflow is left out in any case, since it lacks the claims far above its levels.
+    fn died_out(&self, knots: &[f64], to: f64) -> Option<usize> {
+        let (mut largest, mut quiet) = (0.0_f64, 0);
+        let is_last = |&z: &f64| {
+            let weight = if z > to { (z * self.rate(z, 0.0).value).abs() } else { 0.0 };
+            (largest, quiet) = (largest.max(weight), if weight < 1e-15 * largest { quiet + 1 } else { 0 });
+            quiet == 3 || (z > to && self.table.at(1, z).value < 1e-220 * self.table.at(1, self.surplus.size()).value)
+        };
+        knots.iter().position(is_last).map(|last| last + 1)
+    }
+
     /// The rates for levels from `from` up to the highest climb above `to`, with the last minimum at `from`.
     fn rates(&self, from: f64, to: f64) -> Rates {
         let tail = self.table.tail(1);
@@ -167,8 +180,12 @@ impl Falls<'_> {
         if self.is_separable() {
             let shift = if let Penalty::Below([deficit, ..]) = *self.penalty { deficit } else { 0.0 };
             let knots = tail.edges().chain(self.surplus.levy.breaks().iter().map(|x| x - shift)).chain([start, end]);
-            let knots = ascending(knots.filter(|z| (start..=end).contains(z)));
-            return Rates::new(Panels::fit(rate, &knots, Aim { relative: 1e-10, of_total: 0.0, splits: 300 }), is_open);
+            let mut knots = ascending(knots.filter(|z| (start..=end).contains(z)));
+            let ended = self.died_out(&knots, to).inspect(|&count| knots.truncate(count));
+            return Rates::new(
+                Panels::fit(rate, &knots, Aim { relative: 1e-9, of_total: 0.0, splits: 200 }),
+                is_open && ended.is_none(),
+            );
         }
         // A light tail ends long before its table does.
         let size = self.surplus.size();
@@ -223,20 +240,47 @@ impl Falls<'_> {
 
     /// The jumps' part of the penalty by a horizon.
     fn by(&self, horizon: &Horizon, shared: Option<&Rates>) -> Estimate {
-        let fall = |l: f64| {
-            let (own, factor) = (shared.is_none().then(|| self.rates(l, l)), self.factor(l));
-            let beyond = shared.map(|rates| rates.beyond(l));
-            move |phi: Complex64| match (&beyond, &own) {
-                (Some(beyond), _) => factor * beyond(phi),
-                (_, own) => own.as_ref().map_or(Complex64::ZERO, |rates| rates.beyond(l)(phi)),
-            }
-        };
-        let probe = self.rate(self.surplus.size(), 0.0);
+        let (u, probe) = (horizon.capital, self.rate(self.surplus.size(), 0.0));
         if probe.value.is_infinite() {
             return probe;
         }
-        let (density, atom) = by_horizon::minima(horizon, &self.breaks(), fall);
-        density.integral() + atom
+        let Some(rates) = shared.filter(|_| self.surplus.levy.process.activity_index() < 0.9) else {
+            return by_horizon::over_minima(horizon, &self.breaks(), |l: f64| {
+                let (own, factor) = (shared.is_none().then(|| self.rates(l, l)), self.factor(l));
+                let beyond = shared.map(|rates| rates.beyond(l));
+                move |phi: Complex64| match (&beyond, &own) {
+                    (Some(beyond), _) => factor * beyond(phi),
+                    (_, own) => own.as_ref().map_or(Complex64::ZERO, |rates| rates.beyond(l)(phi)),
+                }
+            });
+        };
+        // The penalty without its factor, on the paths whose last minimum is above `l`.
+        let tail = rates.panels.integral_to_end(0.0.into());
+        let above = |l: f64, most: usize| {
+            let sum = horizon.falls(u - l, most, rates.beyond(l), |z| tail.at((z + l).max(tail.start())).value);
+            sum.widen(rates.doubt * sum.value.abs())
+        };
+        match *self.penalty {
+            Penalty::Below([.., bound]) if bound < u => {
+                above(0.0, horizon.most_terms()) - above(bound, horizon.most_terms())
+            }
+            Penalty::Moment([.., power]) if power > 0.0 && u == 0.0 => 0.0.into(),
+            Penalty::Moment([.., power]) if power > 0.0 => {
+                let knots = self.surplus.levy.breaks_if_few().iter().flat_map(|&x| [x, u - x]).chain([0.0, 0.5 * u, u]);
+                let knots =
+                    ascending(knots.chain(geometric(self.surplus.size(), u, 3.0)).filter(|l| (0.0..=u).contains(l)));
+                let fitted = Panels::fit_in_parallel(
+                    &self.surplus.context,
+                    |l| above(l, horizon.node_terms()),
+                    &knots,
+                    by_horizon::FIT,
+                );
+                let powers: Vec<f64> = fitted.edges().map(|l| (l / u).powf(power)).collect();
+                let sum = integrate(|w| fitted.at(u * w.powf(power.recip())).value, &powers, 1e-9) * u.powf(power);
+                sum.widen(2.0 * fitted.weighted_error(|l| power * l.powf(power - 1.0)))
+            }
+            _ => above(0.0, horizon.most_terms()),
+        }
     }
 }
 
@@ -256,16 +300,18 @@ pub fn penalties(
     }
     surplus.require_rise().map_err(|error| error.at("model"))?;
     let infinite = penalty.infinite(surplus, horizon.is_none() && scale.phi() == 0.0);
-    let climb = horizon.map_or(60.0 / scale.phi(), |time| 2.0 * surplus.ceiling(5.0 * time));
+    let highest = capitals.iter().copied().fold(0.0, f64::max);
+    let climb =
+        horizon.map_or(60.0 / scale.phi(), |time| Horizon::new(surplus, highest, time, discount).highest_climb());
     let falls = Falls { surplus, table: surplus.levy.table(), penalty, climb, rows: AtomicUsize::new(0) };
     let jumps = match horizon {
         _ if surplus.levy.largest_jump() == 0.0 || infinite.is_some() => vec![0.0.into(); capitals.len()],
         None => falls.ever(&scale, capitals),
         Some(time) => {
-            let shared = falls.is_separable().then(|| falls.rates(0.0, capitals.iter().copied().fold(0.0, f64::max)));
+            let shared = falls.is_separable().then(|| falls.rates(0.0, highest));
             let by = |(i, &u): (usize, &f64)| {
                 context.report(i as f64 / capitals.len() as f64);
-                falls.by(&Horizon::new(surplus, u, time, discount), shared.as_ref())
+                falls.by(&Horizon::for_tables(surplus, u, time, discount), shared.as_ref())
             };
             capitals.iter().enumerate().map(by).collect()
         }

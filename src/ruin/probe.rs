@@ -2,9 +2,9 @@
 
 use num_complex::Complex64;
 
-use super::scale::{ladder_transform, passage_from_zero};
+use super::scale::passage_from_zero;
 use super::surplus::{Point, Root, Surplus};
-use crate::numerics::inversion::{LIGHT_DAMPING, Line, Nodes, Reading, band_of};
+use crate::numerics::inversion::{Column, LIGHT_DAMPING, Line, Nodes, Reading, band_of, sum_fractions};
 
 /// The exponent on the lines that probes of one tilt use.
 pub struct Probes {
@@ -13,28 +13,19 @@ pub struct Probes {
     points: Nodes<Point>,
 }
 
-/// The weights that turn a transform into its function at `x`.
+/// The weights that turn a transform into its function at `x`, with the exponent at their nodes.
 pub struct Probe<'a> {
     surplus: &'a Surplus,
-    x: f64,
-    /// The function is complex, so the nodes on both sides of the real axis count.
-    nodes: Vec<(Point, Complex64)>,
+    pub x: f64,
+    pub points: Vec<Point>,
+    weights: Column,
     scale: f64,
+    pub s: Column,
+    pub k: Column,
+    over_drift: Column,
+    over_rise: Column,
     /// What the series misses of the jumps in `W'` and of the kinks in `W` that atoms in the claims cause.
     missed: [f64; 2],
-}
-
-impl Point {
-    fn conjugate(&self) -> Self {
-        Self {
-            s: self.s.conj(),
-            tails: self.tails.map(|tail| tail.conj()),
-            ratio: self.ratio.conj(),
-            over_drift: self.over_drift.conj(),
-            over_rise: self.over_rise.conj(),
-            k: self.k.conj(),
-        }
-    }
 }
 
 impl Probes {
@@ -43,50 +34,73 @@ impl Probes {
         Self { surplus: surplus.clone(), tilt, points: Nodes::new(&surplus.context) }
     }
 
+    /// A probe with `terms` terms, or a multiple of them near a kink.
     pub fn at(&self, x: f64, terms: usize) -> Probe<'_> {
-        self.on_line(x, x, terms)
+        self.on_line(x, x, terms * self.surplus.levy.refinement(x))
     }
 
     /// A probe that shares its line with those of other points near it.
     pub fn shared(&self, x: f64, terms: usize) -> Probe<'_> {
-        self.on_line(x, band_of(x.max(f64::MIN_POSITIVE), 2.0), 2 * terms)
+        self.on_line(x, band_of(x.max(f64::MIN_POSITIVE), 2.0), 2 * terms * self.surplus.levy.refinement(x).min(4))
     }
 
     fn on_line(&self, x: f64, reach: f64, terms: usize) -> Probe<'_> {
-        let mut probe = Probe { surplus: &self.surplus, x, nodes: Vec::new(), scale: 0.0, missed: [0.0; 2] };
-        if x == 0.0 {
-            return probe;
-        }
-        let line = Line::new(reach, -self.tilt, LIGHT_DAMPING);
-        let points = self.points.get(line, terms, |s, _| self.surplus.point(s));
-        let both = |(point, weight): (&Point, Complex64)| [(*point, weight), (point.conjugate(), weight.conj())];
-        probe.nodes = points.iter().zip(line.weights(x, terms)).flat_map(both).collect();
-        probe.scale = (line.abscissa() * x).exp();
-        if self.surplus.echo() > 0.0 {
-            let missed =
-                |i: usize| self.surplus.levy.table().at(i + 1, x).value - probe.invert(|p| p.tails[i]).value.re;
-            let kinks = if self.surplus.drift.is_finite() { missed(1) } else { 0.0 };
-            probe.missed = [missed(0), kinks].map(|missed| self.surplus.echo() * missed);
+        let (surplus, line) = (&self.surplus, Line::new(reach, -self.tilt, LIGHT_DAMPING));
+        let points =
+            if x > 0.0 { self.points.get(line, terms, |s, _| surplus.point(s))[..terms].to_vec() } else { Vec::new() };
+        let column = |part: fn(&Point) -> Complex64| Column::mirrored(points.iter().map(part));
+        let mut probe = Probe {
+            weights: Column::mirrored(line.weights(x, terms).take(points.len())),
+            scale: (line.abscissa() * x).exp(),
+            s: column(|p| p.s),
+            k: column(|p| p.k),
+            over_drift: column(|p| p.over_drift),
+            over_rise: column(|p| p.over_rise),
+            missed: [0.0; 2],
+            surplus,
+            x,
+            points,
+        };
+        if surplus.echo() > 0.0 && x > 0.0 {
+            let missed = |i: usize| surplus.levy.table().at(i + 1, x).value - probe.real(|p| p.tails[i]);
+            let kinks = if surplus.drift.is_finite() { missed(1) } else { 0.0 };
+            probe.missed = [missed(0), kinks].map(|missed| surplus.echo() * missed);
         }
         probe
     }
 }
 
+/// `(a - b)/bottom` as a term of [`Probe::invert`], with the size of what may cancel in it.
+#[inline(always)]
+pub fn difference(a: Complex64, b: Complex64, bottom: Complex64) -> (Complex64, f64, Complex64) {
+    (a - b, a.norm_sqr() + b.norm_sqr(), bottom)
+}
+
 impl Probe<'_> {
-    pub fn points(&self) -> impl Iterator<Item = &Point> {
-        self.nodes.iter().map(|(point, _)| point)
+    /// The function, at a positive point, whose transform is this fraction of the columns' values.
+    #[inline]
+    pub fn invert<const N: usize>(
+        &self,
+        columns: [&Column; N],
+        fraction: impl Fn([Complex64; N]) -> (Complex64, f64, Complex64),
+    ) -> Reading {
+        self.surplus.context.checkpoint();
+        sum_fractions(&self.weights, columns, fraction) * self.scale
     }
 
-    /// The function with this transform, at a positive point.
-    #[inline]
-    pub fn invert(&self, mut transform: impl FnMut(&Point) -> Complex64) -> Reading {
-        self.surplus.context.checkpoint();
-        let (mut sum, mut squares) = (Complex64::ZERO, 0.0);
-        for (point, weight) in &self.nodes {
-            let term = transform(point) * weight;
-            (sum, squares) = (sum + term, squares + term.norm_sqr());
-        }
-        Reading { value: sum * self.scale, noise: Reading::ROUNDING * squares.sqrt() * self.scale }
+    /// A real function that does not depend on the discount.
+    fn real(&self, transform: impl FnMut(&Point) -> Complex64) -> f64 {
+        let column = Column::mirrored(self.points.iter().map(transform));
+        self.invert([&column], |[value]| (value, 0.0, Complex64::ONE)).value.re
+    }
+
+    /// The inverse of `(top - shift)/(k - q)`.
+    fn over_exponent(&self, top: &Column, shift: Complex64, root: &Root) -> Reading {
+        self.invert(
+            [top, &self.k],
+            #[inline(always)]
+            |[top, k]| difference(top, shift, k - root.q),
+        )
     }
 
     /// `E[exp(-q tau); ruin]`.
@@ -94,49 +108,83 @@ impl Probe<'_> {
         if self.x == 0.0 {
             return passage_from_zero(self.surplus, root).into();
         }
-        self.invert(root.passage()) + root.at.ratio * self.missed[1]
+        let (top, shift) =
+            if root.is_small() { (&self.over_drift, root.at.over_drift) } else { (&self.over_rise, root.at.over_rise) };
+        self.over_exponent(top, shift, root) + root.at.ratio * self.missed[1]
     }
 
     /// `W' - Phi W`, at a positive point.
     pub fn ladder(&self, root: &Root) -> Reading {
-        self.invert(|p| ladder_transform(self.surplus, root, p)) + self.missed[0]
-    }
-
-    /// The derivative of `W' - Phi W`, for a model with a Brownian part.
-    pub fn ladder_slope(&self, root: &Root) -> Reading {
-        self.invert(|p| p.s * ladder_transform(self.surplus, root, p))
-    }
-
-    /// `Phi' exp(Phi x) - W(x)`: the discounted time that the surplus spends this far below its start.
-    pub fn resolvent(&self, root: &Root) -> Reading {
-        let speed = self.surplus.speed(root);
-        if self.x == 0.0 {
-            return Reading::from(speed) - self.surplus.atom();
+        let (atom, shift) = (self.surplus.atom(), root.at.s * root.at.over_rise);
+        if atom == 0.0 {
+            return self.over_exponent(&self.s, root.at.s, root);
         }
-        self.invert(|p| speed / (p.s - root.at.s) - (p.k - root.q).inv()) + self.missed[1]
+        let columns = [&self.s, &self.over_rise, &self.k];
+        self.invert(
+            columns,
+            #[inline(always)]
+            |[s, over_rise, k]| difference(shift, s * over_rise, k - root.q),
+        ) * atom
+            + self.missed[0]
     }
 
-    /// `exp(-Phi x) W(x)`.
+    /// `exp(-Phi x) W(x)`, as `Phi'` less a term that does not grow.
     pub fn damped(&self, root: &Root) -> Reading {
         if self.x == 0.0 {
             return self.surplus.atom().into();
         }
         let speed = self.surplus.speed(root);
-        Reading { value: speed, noise: 1e-12 * speed.l1_norm() } - self.resolvent(root) * (-root.at.s * self.x).exp()
+        let resolvent = self.invert(
+            [&self.s, &self.k],
+            #[inline(always)]
+            |[s, k]| difference(speed * (k - root.q), s - root.at.s, (s - root.at.s) * (k - root.q)),
+        );
+        Reading { value: speed, noise: 1e-12 * speed.l1_norm() }
+            - (resolvent + self.missed[1]) * (-root.at.s * self.x).exp()
     }
 
-    /// The discounted time spent below zero (`order` 1), or the discounted area there (`order` 2).
-    pub fn red(&self, order: usize, root: &Root) -> Reading {
-        let (q, phi, drift) = (root.q, root.at.s, self.surplus.drift);
-        let pole = self.surplus.speed(root) / phi;
-        match order {
-            1 if self.x == 0.0 => Reading::from(q.inv()) - pole,
-            _ if self.x == 0.0 => Reading::from(pole / phi) - drift / (q * q),
-            1 => self.invert(|p| p.ratio / (q * (p.k - q)) - pole / (p.s - phi)),
-            _ => {
-                let spread = |p: &Point| self.surplus.half_variance + p.tails[1];
-                self.invert(|p| pole / (phi * (p.s - phi)) - (drift * p.ratio + q * spread(p)) / (q * q * (p.k - q)))
+    /// The discounted time spent below zero (`order` 1), or the discounted area there (`order` 2), at any root.
+    pub fn red(&self, order: usize) -> impl Fn(&Root) -> Reading {
+        let ratios = Column::mirrored(self.points.iter().map(|p| p.ratio));
+        let spreads = Column::mirrored(self.points.iter().map(|p| self.surplus.half_variance + p.tails[1]));
+        move |root| {
+            let (q, phi, drift) = (root.q, root.at.s, self.surplus.drift);
+            let pole = self.surplus.speed(root) / phi;
+            let at_pole = || {
+                self.invert(
+                    [&self.s],
+                    #[inline(always)]
+                    |[s]| (pole, pole.norm_sqr(), s - phi),
+                )
+            };
+            let over = |top: &Column| self.over_exponent(top, Complex64::ZERO, root);
+            match order {
+                1 if self.x == 0.0 => Reading::from(q.inv()) - pole,
+                _ if self.x == 0.0 => Reading::from(pole / phi) - drift / (q * q),
+                1 => over(&ratios) / q - at_pole(),
+                _ => at_pole() / phi - (over(&ratios) * (drift / q) + over(&spreads)) / q,
             }
+        }
+    }
+
+    /// The discounted penalty at any root, where it comes at a rate `g(z)` at the level `z`. `transform` is that
+    /// of `g`, and `beyond` its integral from a level on.
+    pub fn falls<F: Fn(Complex64) -> Complex64>(
+        &self,
+        transform: F,
+        beyond: impl Fn(f64) -> f64,
+    ) -> impl Fn(&Root) -> Reading {
+        let values: Vec<Complex64> = self.points.iter().map(|p| transform(p.s)).collect();
+        let (atom, whole, mut each) = (self.surplus.atom(), beyond(0.0), values.iter());
+        // A jump in `g` is a kink in the penalty, which the series would round off.
+        let missed = match atom > 0.0 && self.x > 0.0 && whole.is_finite() {
+            true => atom * (beyond(self.x) - self.real(|p| (whole - each.next().unwrap_or(&Complex64::ZERO)) / p.s)),
+            false => 0.0,
+        };
+        let column = Column::mirrored(values.into_iter());
+        move |root| match transform(root.at.s) {
+            climbed if self.x == 0.0 => (atom * climbed).into(),
+            climbed => Reading::from(missed - climbed * self.missed[1]) - self.over_exponent(&column, climbed, root),
         }
     }
 }

@@ -34,8 +34,9 @@ enum Curve {
     /// The first and second integrals of the ruin probability beyond the capital.
     Excess,
     SquaredExcess,
-    /// `E[tau; ruin]`.
+    /// `E[tau; ruin]` and `E[tau^2; ruin]`.
     Duration,
+    SquaredDuration,
 }
 
 pub struct Scale {
@@ -71,7 +72,7 @@ impl Curve {
     /// The highest order of tail that the transform needs.
     fn orders(self) -> usize {
         match self {
-            Self::SquaredExcess => 4,
+            Self::SquaredExcess | Self::SquaredDuration => 4,
             Self::Excess | Self::Duration => 3,
             _ => 2,
         }
@@ -79,7 +80,7 @@ impl Curve {
 }
 
 /// The transform of `V` without its atom.
-pub fn ladder_transform(surplus: &Surplus, root: &Root, p: &Point) -> Complex64 {
+fn ladder_transform(surplus: &Surplus, root: &Root, p: &Point) -> Complex64 {
     match surplus.atom() {
         0.0 => (p.s - root.at.s) / (p.k - root.q),
         atom => atom * (root.at.s * root.at.over_rise - p.s * p.over_rise) / (p.k - root.q),
@@ -109,6 +110,12 @@ impl Scale {
         }
     }
 
+    /// Whether the next terms of `V`, which hold its kinks, are taken out too. Their cost grows with the breaks.
+    fn has_second_echo(&self) -> bool {
+        let levy = &self.surplus.levy;
+        self.surplus.echo() > 0.0 && levy.process.is_compound_poisson() && !levy.breaks_if_few().is_empty()
+    }
+
     /// The moments of the all-time largest loss over their factorials, as far as a curve needs them.
     fn loss_moments(&self, curve: Curve) -> [f64; 2] {
         let surplus = &self.surplus;
@@ -129,6 +136,7 @@ impl Scale {
             _ => self.decay,
         };
         let (echoes, [mean, square]) = (self.echoes(curve), self.loss_moments(curve));
+        let has_second_echo = self.has_second_echo();
         let transform = move |s: Complex64| {
             let tail =
                 |order| capped.as_ref().map_or_else(|| surplus.levy.transform(order, s), |c| c.transform(order, s));
@@ -146,9 +154,21 @@ impl Scale {
             };
             let spread = surplus.half_variance + p.tails[1];
             match curve {
-                Curve::Passage if echoes[1] != 0.0 => root.passage()(&p) - echoes[1] * p.tails[1],
-                Curve::Passage => root.passage()(&p),
+                Curve::Passage if echoes[1] != 0.0 => root.passage(&p) - echoes[1] * p.tails[1],
+                Curve::Passage => root.passage(&p),
+                Curve::Ladder if has_second_echo => {
+                    let climbs = if root.at.s == Complex64::ZERO {
+                        Complex64::ZERO
+                    } else {
+                        root.at.s * (root.at.tails[0] - p.tails[0]) / (s - root.at.s)
+                    };
+                    ladder() - echoes[0] * (surplus.atom() * p.tails[0] * p.tails[0] - climbs)
+                }
                 Curve::Ladder => ladder(),
+                Curve::SquaredDuration => {
+                    let (third, start) = (tail(3), square / surplus.drift);
+                    2.0 * (start * spread * (surplus.drift + p.ratio) + tail(4) + mean * third) / p.ratio.powi(3)
+                }
                 Curve::LadderSlope => s * ladder(),
                 Curve::LadderMass | Curve::Damped => ladder() / s,
                 Curve::Excess => (tail(3) + mean * spread) / p.ratio,
@@ -176,6 +196,11 @@ impl Scale {
         };
         match curve {
             Curve::Passage if second != 0.0 => second * table().at(2, x).value,
+            Curve::Ladder if self.has_second_echo() => {
+                let (tail, phi) = (table().tail(1), self.phi());
+                let climbs = if phi > 0.0 { phi * table().discounted_beyond(x)(phi.into()).re } else { 0.0 };
+                first * (table().at(1, x).value + self.surplus.atom() * tail.convolve(tail, x).value - climbs)
+            }
             Curve::Ladder if first > 0.0 => first * table().at(1, x).value,
             Curve::LadderMass if first > 0.0 => first * integral(0.0),
             Curve::Damped if first > 0.0 => first * integral(self.phi()),
@@ -295,15 +320,25 @@ impl Scale {
         }
     }
 
+    /// `E[tau^2; ruin]` with no discount, for a positive drift and claims with a third moment.
+    pub fn squared_duration(&self, capital: f64) -> Estimate {
+        if capital > 0.0 {
+            return self.at(Curve::SquaredDuration, capital);
+        }
+        self.excess(2, 0.0) * (2.0 * self.surplus.atom() / self.surplus.drift)
+    }
+
     /// `V` without its atom on `[0, to]`, resolved well below `least`.
     pub fn ladder_panels(&self, least: f64, to: f64) -> Panels {
         if to <= 0.0 {
             return Panels::default();
         }
         let start = HEAD * least.min(self.surplus.size());
-        let knots = ladder_knots(&self.surplus, start, to);
+        let knots = ladder_knots(&self.surplus, start, to, 2.5);
         let aim = Aim { relative: 1e-9, of_total: 0.0, splits: 400 };
-        let known = |x: f64| self.known(Curve::Ladder, x);
+        let known = |x: f64| {
+            if self.surplus.echo() > 0.0 { self.surplus.echo() * self.surplus.levy.table().at(1, x).value } else { 0.0 }
+        };
         let mut panels = Panels::fit(|x| self.ladder(x) - known(x), &knots, aim);
         if self.surplus.echo() > 0.0 {
             let steps = self.surplus.levy.table().tail(1).edges().filter(|&x| x > start && x < to);
@@ -314,11 +349,11 @@ impl Scale {
 }
 
 /// Knots from `start` to `to` for a function that is as smooth as the scale function.
-pub fn ladder_knots(surplus: &Surplus, start: f64, to: f64) -> Vec<f64> {
+pub fn ladder_knots(surplus: &Surplus, start: f64, to: f64, ratio: f64) -> Vec<f64> {
     let process = &surplus.levy.process;
     let layer = if surplus.half_variance > 0.0 { surplus.half_variance / surplus.rise.abs() } else { f64::INFINITY };
     let first = if process.activity().is_finite() { 0.5 * layer.min(surplus.size()) } else { start };
-    let knots = geometric(first.max(start), to, 2.5).chain(surplus.levy.kinks()).chain([start]);
+    let knots = geometric(first.max(start), to, ratio).chain(surplus.levy.kinks()).chain([start]);
     ascending(knots.filter(|x| (start..=to).contains(x)))
 }
 

@@ -23,8 +23,10 @@ pub fn least(risk: impl Fn(f64) -> Estimate, limit: f64, size: f64) -> Estimate 
         let nearer = slack(high.0 / 8.0);
         *(if nearer.1 < 0.0 { &mut low } else { &mut high }) = nearer;
     }
-    let is_simulated = risk(high.0).method == Method::Simulation;
-    let (tolerance, step) = if is_simulated { (1e-3, 0.1) } else { (1e-11, 1e-3) };
+    let above = risk(high.0);
+    let is_simulated = above.method == Method::Simulation;
+    let (tolerance, step) =
+        if is_simulated { (1e-3, 0.1) } else { ((1e-2 * above.error / limit).clamp(1e-11, 1e-7), 1e-3) };
     let x = root_between(|x| slack(x).1, low, high, tolerance * low.0);
     let [before, there, after] = [1.0 - step, 1.0, 1.0 + step].map(|k| risk(k * x));
     let fall = match is_simulated {

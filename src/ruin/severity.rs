@@ -53,7 +53,7 @@ pub struct Severity {
 pub fn ruin_timing(surplus: &Surplus, capital: f64, horizon: f64) -> Result<Timing> {
     let is_immediate = capital == 0.0 && (!surplus.has_bounded_variation() || surplus.rise < 0.0);
     require(!is_immediate, "ruin from no capital is immediate in this model, so its time has no density")?;
-    let (tilt, growth) = surplus.saddle(capital, horizon, 0.0);
+    let (tilt, growth) = surplus.saddle(capital, horizon, 0.0, f64::INFINITY);
     Ok(timing(surplus, capital, tilt, growth))
 }
 
@@ -68,7 +68,7 @@ fn timing(surplus: &Surplus, capital: f64, tilt: f64, growth: f64) -> Timing {
 impl Severity {
     pub fn new(scale: Arc<Scale>, capital: f64, horizon: Option<f64>) -> Self {
         let surplus = scale.surplus.clone();
-        let horizon = horizon.map(|time| Arc::new(Horizon::new(&surplus, capital, time, 0.0)));
+        let horizon = horizon.map(|time| Arc::new(Horizon::for_tables(&surplus, capital, time, 0.0)));
         let (ladder, crossing, probability) = Default::default();
         Self { surplus, capital, scale, horizon, ladder, crossing, probability }
     }
@@ -103,7 +103,7 @@ impl Severity {
         self.ladder.get_or_init(|| self.scale.ladder_panels(self.capital, self.capital))
     }
 
-    /// The time spent at each level before ruin, with no horizon.
+    /// The time spent at each level before ruin, with no horizon, and at any level above those.
     fn occupation(&self) -> (Panels, Estimate) {
         let (u, phi, ladder) = (self.capital, self.scale.phi(), self.ladder());
         let (spectrum, doubts) = (Spectrum::new(ladder), ladder.integral_to_end(0.0.into()));
@@ -127,10 +127,7 @@ impl Severity {
 
     pub fn crossing(&self) -> &Arc<Crossing> {
         self.crossing.get_or_init(|| {
-            let (mut occupation, plateau) = match &self.horizon {
-                Some(horizon) => (by_horizon::occupation(horizon), 0.0.into()),
-                None => self.occupation(),
-            };
+            let (mut occupation, plateau) = self.occupation();
             let least = self.surplus.levy.table().tail(1).start();
             if least > 0.0 && self.capital > 0.0 {
                 occupation = occupation.vanishing_at_zero(0.01 * least);
@@ -201,21 +198,16 @@ impl Severity {
 
     fn last_minimum(&self) -> Shape {
         let (u, table) = (self.capital, self.surplus.levy.table());
-        let (density, at_start) = match &self.horizon {
-            Some(horizon) => by_horizon::last_minimum(horizon),
-            None => {
-                // From a minimum at `l`, the weight of ruin by the next fall to a new minimum.
-                let fall = |l: f64| {
-                    self.surplus.context.checkpoint();
-                    let value = table.discounted_beyond(l)(self.scale.phi().into()).re;
-                    Estimate::numerical(value, 1e-11 * value)
-                };
-                let falls = Panels::fit(fall, &ascending(table.tail(1).until(u).edges()), FIT);
-                let falls = if falls.len() == 0 { Panels::fit(fall, &[0.0, u], FIT) } else { falls };
-                let head = power_head(|l| fall(l).value, falls.start());
-                (self.ladder().reflected(u).times(&falls.with_head(head)), fall(u) * self.surplus.atom())
-            }
+        // From a minimum at `l`, the weight of ruin by the next fall to a new minimum.
+        let fall = |l: f64| {
+            self.surplus.context.checkpoint();
+            let value = table.discounted_beyond(l)(self.scale.phi().into()).re;
+            Estimate::numerical(value, 1e-11 * value)
         };
+        let falls = Panels::fit(fall, &ascending(table.tail(1).until(u).edges()), FIT);
+        let head = power_head(|l| fall(l).value, falls.start());
+        let (density, at_start) =
+            (self.ladder().reflected(u).times(&falls.with_head(head)), fall(u) * self.surplus.atom());
         let shape =
             Shape::of_density(&density, [self.creeping(), at_start], u.min(self.surplus.size()), Tail::Bounded, None);
         Shape { kinks: self.surplus.levy.kinks(), ..shape }
@@ -224,14 +216,19 @@ impl Severity {
     fn time(&self) -> Shape {
         let (surplus, capital, tail) = (self.surplus.clone(), self.capital, self.tails(Quantity::Time).upper);
         let (total, end) = (self.probability(), self.horizon.as_ref().map_or(f64::INFINITY, |horizon| horizon.time));
-        let (tilt, growth) = surplus.saddle(capital, end.min(1e100), 0.0);
+        let (tilt, growth) =
+            if end.is_finite() { surplus.saddle(capital, end, 0.0, f64::INFINITY) } else { (self.scale.decay, 0.0) };
         let mean = (end.is_infinite() && tail.has_moment(1.0)).then(|| self.scale.duration(capital) / total);
         let level = capital.max(surplus.size());
         let size = mean.map_or(surplus.time_to_move(level), |mean| mean.value);
         let shape = timing(&surplus, capital, tilt, growth).shape(total, size.min(end), tail);
         // A small probability of early ruin needs lines of its own.
         let cdf = Box::new(move |time: f64| Horizon::new(&surplus, capital, time.min(end), 0.0).ruin() / total);
-        Shape { mean, high: end, fades: end.is_infinite(), cdf: Some(cdf), ..shape }
+        let scale = self.scale.clone();
+        let variance = mean
+            .filter(|_| self.surplus.drift > 0.0)
+            .map(|mean| Box::new(move || scale.squared_duration(capital) / total - mean * mean) as _);
+        Shape { mean, variance, high: end, cdf: Some(cdf), ..shape }
     }
 
     /// The law of a quantity: given ruin, but for the maximum loss.
@@ -242,13 +239,14 @@ impl Severity {
             Quantity::Time => self.time(),
             _ if self.always_creeps() => return constant(0.0),
             Quantity::LastMinimum if self.capital == 0.0 => return constant(0.0),
+            _ if let Some(horizon) = &self.horizon => by_horizon::shape(self, horizon, quantity),
             Quantity::Deficit => self.deficit(),
             Quantity::SurplusBefore => self.surplus_before(),
             Quantity::LastMinimum => self.last_minimum(),
             Quantity::RecoveryTime => spell::recovery_time(self),
             Quantity::MaximumDeficit => spell::maximum_deficit(self),
         };
-        shape.law()
+        shape.law(&self.surplus.context)
     }
 
     /// The mean area below zero in the first spell there, given ruin.

@@ -8,11 +8,10 @@ use crate::distribution::generic::ascending;
 use crate::figure::Estimate;
 use crate::numerics::inversion::Reading;
 use crate::numerics::panels::{Aim, Panels, Spectrum, geometric};
-use crate::numerics::quadrature::integrate_many;
 
 pub fn maximum_loss(ruin: &Severity) -> Shape {
     let (surplus, tail) = (&ruin.surplus, ruin.tails(Quantity::MaximumLoss).upper);
-    let (scale, excess, lower) = (ruin.scale.clone(), ruin.scale.clone(), ruin.scale.clone());
+    let [scale, excess, lower, moments] = [(); 4].map(|()| ruin.scale.clone());
     let mean = scale.excess(1, 0.0).value;
     let size = if mean.is_finite() { mean.min(1e6 * surplus.size()) } else { surplus.size() };
     let drift = surplus.drift.max(0.0);
@@ -20,8 +19,9 @@ pub fn maximum_loss(ruin: &Severity) -> Shape {
         stop_loss: Some(Box::new(move |x| excess.excess(1, x))),
         cdf: Some(Box::new(move |x| if drift > 0.0 { lower.damped(x) * drift } else { 0.0.into() })),
         atoms: [Estimate::closed(drift * surplus.atom()), f64::from(drift == 0.0).into()],
+        variance: Some(Box::new(move || moments.excess(2, 0.0) * 2.0 - moments.excess(1, 0.0).map(|mean| mean * mean))),
         kinks: surplus.levy.kinks(),
-        fades: drift > 0.0,
+        is_dear: drift > 0.0,
         ..Shape::new(size, tail, move |x| scale.passage(x))
     }
 }
@@ -48,7 +48,7 @@ pub fn recovery_time(ruin: &Severity) -> Shape {
     let (surplus, deficit) = (ruin.surplus.clone(), ruin.deficit());
     let panels = deficit_panels(ruin, &deficit);
     let spectrum = Spectrum::new(&panels);
-    let doubt = panels.edges().map(|y| panels.at(y).error).fold(0.0, f64::max);
+    let doubt = 4.0 * panels.weighted_error(|y| (deficit.size + y).recip());
     let phi = ruin.scale.phi();
     let defect = if phi > 0.0 { Estimate::numerical(phi * spectrum.at(phi.into()).re, doubt) } else { 0.0.into() };
     let tail = ruin.tails(Quantity::RecoveryTime).upper;
@@ -63,7 +63,15 @@ pub fn recovery_time(ruin: &Severity) -> Shape {
     let shape = timing.shape(1.0.into(), size, tail);
     let survival = shape.survival;
     let survival = Box::new(move |time| survival(time) * Estimate::numerical(1.0, doubt));
-    Shape { survival, mean, atoms: [deficit.atoms[0], defect], ..shape }
+    let crossing = ruin.crossing().clone();
+    let variance = mean.map(|mean| {
+        Box::new(move || {
+            let (table, drift) = (surplus.levy.table(), surplus.drift);
+            let square = crossing.beyond(table, 3, 0.0) * 2.0 / crossing.total(table);
+            (square + mean * (2.0 * surplus.half_second_moment())) / (drift * drift) - mean * mean
+        }) as _
+    });
+    Shape { survival, mean, variance, atoms: [deficit.atoms[0], defect], ..shape }
 }
 
 pub fn maximum_deficit(ruin: &Severity) -> Shape {
@@ -73,12 +81,9 @@ pub fn maximum_deficit(ruin: &Severity) -> Shape {
     // The new minima between the depths `u` and `u + z`, each discounted by the chance of not climbing back.
     let minima = move |z: f64| {
         let inner = kinks.iter().map(|x| x - u).chain(geometric(size.min(z), z, 4.0)).filter(|&y| y > 0.0 && y < z);
-        let weighted = |y: f64| {
-            let density = scale.ladder(u + y) * (-phi * y).exp();
-            [density.value, density.error]
-        };
-        let [sum, inherited] = integrate_many(weighted, &ascending(inner.chain([0.0, z])), 1e-8, 1);
-        sum.widen(inherited.value) / (scale.damped(z) * probability)
+        let (knots, aim) = (ascending(inner.chain([0.0, z])), Aim { relative: 1e-8, of_total: 1e-10, splits: 30 });
+        Panels::fit(|y| scale.ladder(u + y) * (-phi * y).exp(), &knots, aim).integral()
+            / (scale.damped(z) * probability)
     };
     let defect = if phi > 0.0 { -minima(60.0 / phi) + 1.0 } else { 0.0.into() };
     let (scale, rises) = (ruin.scale.clone(), surplus.drift > 0.0);
@@ -87,11 +92,11 @@ pub fn maximum_deficit(ruin: &Severity) -> Shape {
             let (deeper, again) = (scale.passage(u + z), scale.passage(z));
             (deeper / probability - again) / (-again + 1.0)
         };
-        let quick = rises.then(by_ruin).filter(|p| z > size || p.error < 1e-7 * p.value.min(1.0 - p.value));
+        let quick = rises.then(by_ruin).filter(|p| z > 0.03 * size || p.error < 1e-6 * p.value.min(1.0 - p.value));
         quick.unwrap_or_else(|| -minima(z) + 1.0)
     };
     let kinks = surplus.levy.kinks().into_iter().flat_map(|x| [x, x - u]).collect();
     let creeping = if surplus.half_variance > 0.0 { ruin.creeping() / probability } else { 0.0.into() };
     let tail = ruin.tails(Quantity::MaximumDeficit).upper;
-    Shape { atoms: [creeping, defect], kinks, fades: true, ..Shape::new(size, tail, survival) }
+    Shape { atoms: [creeping, defect], kinks, is_dear: true, ..Shape::new(size, tail, survival) }
 }

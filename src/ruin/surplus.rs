@@ -54,11 +54,15 @@ pub struct Root {
 }
 
 impl Root {
+    /// Whether `k(Phi)/Phi` is nearer to the drift than to the rise.
+    pub fn is_small(&self) -> bool {
+        self.at.over_drift.l1_norm() <= self.at.over_rise.l1_norm()
+    }
+
     /// The transform in the capital of `E[exp(-q tau); ruin]`, with its growing terms cancelled.
-    #[inline]
-    pub fn passage(&self) -> impl Fn(&Point) -> Complex64 + '_ {
-        let is_small = self.at.over_drift.l1_norm() <= self.at.over_rise.l1_norm();
-        move |p| if is_small { p.over_drift - self.at.over_drift } else { p.over_rise - self.at.over_rise } / (p.k - self.q)
+    pub fn passage(&self, p: &Point) -> Complex64 {
+        let top = if self.is_small() { p.over_drift - self.at.over_drift } else { p.over_rise - self.at.over_rise };
+        top / (p.k - self.q)
     }
 }
 
@@ -115,9 +119,9 @@ impl Surplus {
         if self.has_bounded_variation() && self.rise > 0.0 { self.rise.recip() } else { 0.0 }
     }
 
-    /// The factor by which the jumps in the tail of the claims show as jumps in `W_q'`.
+    /// The factor by which a jump or kink in the tail of the claims shows in `W_q'`, if it has any.
     pub fn echo(&self) -> f64 {
-        if self.levy.has_atoms { self.atom().powi(2) } else { 0.0 }
+        if self.levy.breaks().is_empty() { 0.0 } else { self.atom().powi(2) }
     }
 
     /// A typical amount of money, to start searches from.
@@ -272,9 +276,9 @@ impl Surplus {
         Some((Estimate::numerical(r, r * (2e-11 + 2.0 * self.drift_error)), slope))
     }
 
-    /// [`saddle`] for ruin from `capital` by `time`.
-    pub fn saddle(&self, capital: f64, time: f64, discount: f64) -> (f64, f64) {
-        let tilts = (self.decay(discount), self.greatest_tilt().min(1e3 / self.size() + 1e3 / capital));
+    /// [`saddle`] for ruin from `capital` by `time`, with a tilt of at most `most`.
+    pub fn saddle(&self, capital: f64, time: f64, discount: f64, most: f64) -> (f64, f64) {
+        let tilts = (self.decay(discount), self.greatest_tilt().min(most).min(1e3 / self.size() + 1e3 / capital));
         saddle(|r| self.exponent(-r) - discount, tilts, capital, time)
     }
 

@@ -8,18 +8,16 @@ use num_complex::Complex64;
 use super::Line;
 use crate::context::Context;
 
-/// A memo that grows past this starts afresh, which bounds its memory and changes no value.
-const ENTRIES: usize = 400;
+/// A memo that grows past its `ENTRIES` starts afresh, which bounds its memory and changes no value.
+pub struct Memo<K, V, const ENTRIES: usize = 400>(Mutex<BTreeMap<K, Arc<V>>>);
 
-pub struct Memo<K, V>(Mutex<BTreeMap<K, Arc<V>>>);
-
-impl<K, V> Default for Memo<K, V> {
+impl<K, V, const ENTRIES: usize> Default for Memo<K, V, ENTRIES> {
     fn default() -> Self {
         Self(Mutex::new(BTreeMap::new()))
     }
 }
 
-impl<K: Ord, V> Memo<K, V> {
+impl<K: Ord, V, const ENTRIES: usize> Memo<K, V, ENTRIES> {
     fn entries(&self) -> MutexGuard<'_, BTreeMap<K, Arc<V>>> {
         self.0.lock().unwrap_or_else(PoisonError::into_inner)
     }
@@ -43,7 +41,7 @@ impl<K: Ord, V> Memo<K, V> {
 /// What has been computed at the first nodes of each line.
 pub struct Nodes<T> {
     context: Context,
-    lines: Memo<[u64; 2], Vec<T>>,
+    lines: Memo<[u64; 2], Vec<T>, 32>,
 }
 
 impl<T: Clone> Nodes<T> {

@@ -4,6 +4,7 @@
 //! elsewhere, and needs the transform only to the right of its singularities. At a kink the error falls as the
 //! inverse of the number of terms, which extrapolation removes.
 
+mod column;
 mod memo;
 mod reading;
 
@@ -14,6 +15,7 @@ use num_complex::Complex64;
 
 use crate::context::Context;
 use crate::figure::Estimate;
+pub use column::{Column, sum_fractions};
 pub use memo::{Memo, Nodes};
 pub use reading::Reading;
 
@@ -45,6 +47,10 @@ impl Line {
     #[must_use]
     pub fn shifted(self, by: f64) -> Self {
         Self { abscissa: self.abscissa + by, ..self }
+    }
+
+    pub fn step(&self) -> f64 {
+        self.step
     }
 
     pub fn abscissa(&self) -> f64 {
@@ -228,10 +234,15 @@ impl Inverse {
 
     /// The function at a positive `x`, plus a `known` part that was left out of the transform.
     pub fn at(&self, x: f64, known: f64) -> Estimate {
+        self.at_within(x, known, 0.0)
+    }
+
+    /// [`Inverse::at`] where an `absolute` error is good enough, however small the value.
+    pub fn at_within(&self, x: f64, known: f64, absolute: f64) -> Estimate {
         let reach = self.reach.unwrap_or_else(|| band_of(x, BAND as f64));
         let line = Line::new(reach, self.growth, self.damping);
         self.context.checkpoint();
-        self.effort.settle(|terms| {
+        Effort { absolute, ..self.effort }.settle(|terms| {
             self.series.get((reach.to_bits(), terms), || Series::new(line, &(self.source)(line, terms))).at(x) + known
         })
     }

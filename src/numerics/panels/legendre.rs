@@ -41,6 +41,12 @@ const RECURRENCE: [(f64, f64); ORDER] = {
     factors
 };
 
+/// The four-point Gauss rule on [0, 1], for products of polynomials of low degree.
+pub static SHORT_RULE: LazyLock<[(f64, f64); 4]> = LazyLock::new(|| {
+    let rule = gauss_legendre(4);
+    std::array::from_fn(|i| rule[i])
+});
+
 /// The Gauss nodes of `[a, b]`.
 pub fn nodes(a: f64, b: f64) -> Row {
     RULE.nodes.map(|t| a + 0.5 * (b - a) * (1.0 + t))
@@ -77,6 +83,16 @@ impl Panel {
         series[0] += level;
         let terms = series.iter().rposition(|&c| c != 0.0).map_or(1, |n| n + 1);
         Self { a, b, series, terms, error: 0.0 }
+    }
+
+    /// Without the last terms, as far as they sum to less than `negligible`.
+    pub fn trimmed(mut self, negligible: f64) -> Self {
+        let mut dropped = 0.0;
+        while self.terms > 1 && dropped + self.series[self.terms - 1].abs() < negligible {
+            self.terms -= 1;
+            dropped += std::mem::take(&mut self.series[self.terms]).abs();
+        }
+        Self { error: self.error + dropped, ..self }
     }
 
     pub fn width(&self) -> f64 {

@@ -6,6 +6,7 @@ mod spectrum;
 
 use std::collections::VecDeque;
 
+use crate::context::Context;
 use crate::figure::Estimate;
 pub use legendre::{ORDER, Row};
 use legendre::{Panel, RULE, nodes};
@@ -39,18 +40,27 @@ pub fn geometric(from: f64, to: f64, ratio: f64) -> impl Iterator<Item = f64> + 
     std::iter::successors(Some(from.max(1e-300)), move |x| Some(x * ratio)).take_while(move |&x| x < to).chain([to])
 }
 
+/// The values at the nodes of a panel, and their typical error.
+fn row(values: &[Estimate]) -> (Row, f64) {
+    (
+        std::array::from_fn(|i| values[i].value),
+        2.0 * values.iter().zip(&RULE.weights).map(|(y, w)| w * y.error).sum::<f64>(),
+    )
+}
+
 impl Panels {
     /// Fits `f` between ascending `knots`, which must include its jumps and should include its kinks.
     pub fn fit(mut f: impl FnMut(f64) -> Estimate, knots: &[f64], aim: Aim) -> Self {
-        let block = |points: &Row| {
-            let values = points.map(&mut f);
-            (values.map(|y| y.value), 2.0 * values.iter().zip(&RULE.weights).map(|(y, w)| w * y.error).sum::<f64>())
-        };
-        Self::fit_blocks(block, knots, aim)
+        Self::fit_blocks(|points| row(&points.map(&mut f)), knots, aim)
+    }
+
+    /// [`Panels::fit`] for a dear function, with the nodes of a panel shared among threads.
+    pub fn fit_in_parallel(context: &Context, f: impl Fn(f64) -> Estimate + Sync, knots: &[f64], aim: Aim) -> Self {
+        Self::fit_blocks(|points| row(&context.parallel(*points, &f)), knots, aim)
     }
 
     /// [`Panels::fit`] for a function that gives a row of values at once, and their typical error.
-    pub fn fit_blocks(mut f: impl FnMut(&Row) -> (Row, f64), knots: &[f64], aim: Aim) -> Self {
+    fn fit_blocks(mut f: impl FnMut(&Row) -> (Row, f64), knots: &[f64], aim: Aim) -> Self {
         let mut panel = |a: f64, b: f64| {
             let (values, error) = f(&nodes(a, b));
             Panel { error, ..Panel::through(a, b, &values) }
@@ -71,7 +81,7 @@ impl Panels {
                 splits += 1;
             } else {
                 next.error += 2.0 * rough;
-                done.push(next);
+                done.push(next.trimmed(1e-2 * aim.relative.min(1e-9) * size));
             }
         }
         done.sort_unstable_by(|p, q| p.a.total_cmp(&q.a));
@@ -182,6 +192,16 @@ impl Panels {
         };
         let knots: Vec<f64> = [0.0].into_iter().chain(geometric(least, first.b, 16.0)).collect();
         Self::fit(value, &knots, Aim { splits: 0, ..Aim::EXACT }).then(Self(rest.to_vec()))
+    }
+
+    /// The derivative of a fit of `f`, made to rise across each panel just as `f` does.
+    pub fn slopes_of(&self, f: impl Fn(f64) -> f64) -> Self {
+        let slope = |panel: &Panel| {
+            let mut slope = panel.derivative();
+            slope.series[0] = (f(panel.b) - f(panel.a)) / panel.width();
+            Panel { error: 0.0, ..slope }
+        };
+        Self(self.0.iter().map(slope).collect())
     }
 
     /// The error of the integral against a slowly changing `weight`.

@@ -2,9 +2,18 @@
 
 use num_complex::Complex64;
 
-use super::legendre::{ORDER, Panel, RULE, Row, nodes};
+use super::legendre::{ORDER, Panel, RULE, Row, SHORT_RULE, nodes};
 use super::{Aim, Panels};
 use crate::figure::Estimate;
+
+/// The weighted sum of one panel at `x` times another at `x + shift`, and its error.
+#[inline]
+fn product<const N: usize>([mine, theirs]: [&Panel; 2], shift: f64, points: [f64; N], weights: [f64; N]) -> (f64, f64) {
+    let (f, g) = (mine.values(points), theirs.values(points.map(|x| x + shift)));
+    (0..N).fold((0.0, 0.0), |(sum, error), i| {
+        (sum + weights[i] * f[i] * g[i], error + weights[i] * (mine.error * g[i].abs() + theirs.error * f[i].abs()))
+    })
+}
 
 impl Panels {
     /// Calls `visit(a, b, mine, theirs)` on each interval where this function at `x` and `other` at `x + shift`
@@ -28,13 +37,13 @@ impl Panels {
             if (b - a) * rough(mine) * rough(theirs) < 1e-18 * sum.abs() {
                 return;
             }
-            let points = nodes(a, b);
-            let (f, g) = (mine.values(points), theirs.values(points.map(|x| x + shift)));
-            for i in 0..ORDER {
-                let weight = (b - a) * RULE.weights[i];
-                sum += weight * f[i] * g[i];
-                error += weight * (mine.error * g[i].abs() + theirs.error * f[i].abs());
-            }
+            let (part, doubt) = match mine.terms + theirs.terms <= 9 {
+                true => {
+                    product([mine, theirs], shift, SHORT_RULE.map(|(t, _)| a + (b - a) * t), SHORT_RULE.map(|(_, w)| w))
+                }
+                false => product([mine, theirs], shift, nodes(a, b), RULE.weights),
+            };
+            (sum, error) = (sum + (b - a) * part, error + (b - a) * doubt);
         });
         Estimate::numerical(sum, error + 1e-14 * sum.abs())
     }
@@ -105,7 +114,9 @@ impl Panels {
                     return Estimate::exact(infinite);
                 }
                 let piece = Panel::through(a, b, &std::array::from_fn(|k| -density[k] * weights[k]));
-                let (size, rough) = (piece.bound() * (b - a), piece.roughness() * (b - a));
+                let size = piece.bound() * (b - a);
+                // Rounding the nodes moves the weights, by more the narrower the piece is.
+                let rough = (piece.roughness() * (b - a) - 1e3 * f64::EPSILON * b * piece.bound()).max(0.0);
                 if rough > relative * (mass + size) && depth < 30 {
                     pending.extend([(a, 0.5 * (a + b), depth + 1), (0.5 * (a + b), b, depth + 1)]);
                     continue;

@@ -4,7 +4,9 @@ use crate::context::Context;
 use crate::distribution::{Distribution, mixture};
 use crate::error::{At, Result, require};
 use crate::figure::Figure;
-use crate::numerics::panels::power_head;
+use crate::measure::Answer;
+use crate::numerics::panels::{geometric, power_head};
+use crate::numerics::quadrature::integrate;
 use crate::numerics::roots::increasing_root;
 use crate::process::{Levy, Process, TailTable};
 use crate::ruin::model::{Claims, Model, Premium};
@@ -102,8 +104,8 @@ pub fn cutoff(levy: &Levy, level: f64, order: f64, simulation: Simulation) -> f6
 /// The integral of `x^power` times the rate of jumps above `x`, up to `end`.
 pub fn small_moment(table: &TailTable, power: i32, end: f64) -> f64 {
     let weighted = |x: f64| x.powi(power) * table.at(1, x).value;
-    let knots: Vec<f64> = crate::numerics::panels::geometric(1e-12 * end, end, 3.0).collect();
-    (crate::numerics::quadrature::integrate(weighted, &knots, 1e-10) + power_head(weighted, knots[0])).value
+    let knots: Vec<f64> = geometric(1e-12 * end, end, 3.0).collect();
+    (integrate(weighted, &knots, 1e-10) + power_head(weighted, knots[0])).value
 }
 
 fn cumulated(events: impl IntoIterator<Item = (f64, Event)>) -> State {
@@ -202,6 +204,16 @@ impl Motion {
     pub fn overshoot_without_jump(&self, stream: &mut Stream) -> f64 {
         let variance = self.variance + self.volatility * self.volatility;
         if stream.uniform() * variance < self.small_variance { 0.5 * self.cutoff * stream.uniform() } else { 0.0 }
+    }
+
+    /// An answer with the bias stated. The measures of an amount of money are in doubt by a part of the cutoff.
+    pub fn stated_answer(&self, mut answer: Answer, is_money: bool) -> Answer {
+        let blur = if is_money && self.small_variance > 0.0 { 0.1 * self.cutoff } else { 0.0 };
+        answer.measures.iter_mut().for_each(|figure| figure.estimate = figure.estimate.widen(blur));
+        let figures =
+            answer.measures.iter_mut().chain(&mut answer.cdf).chain(&mut answer.survival).chain([&mut answer.mean]);
+        figures.for_each(|figure| *figure = self.stated(figure.clone()));
+        answer
     }
 
     /// A figure with the bias of the paths stated, if they have any.

@@ -104,12 +104,12 @@ pub fn severity(
     let (surplus, capital, context) = (&ruin.surplus, ruin.capital, &ruin.surplus.context);
     let horizon = ruin.horizon.as_ref().map(|horizon| horizon.time);
     for (name, quantity, _) in queries {
-        let never_ends = if *quantity == Quantity::Time {
-            horizon.is_none() && surplus.drift == 0.0
-        } else {
-            quantity.needs_all_time() && surplus.drift <= 0.0
+        let ends = match quantity {
+            Quantity::MaximumLoss => surplus.drift > 0.0,
+            Quantity::Time => ruin.tails(*quantity).has_moment(1.0),
+            _ => !quantity.needs_all_time() || ruin.tails(Quantity::RecoveryTime).has_moment(1.0),
         };
-        require(!never_ends, "at this premium the paths for this quantity need not end: use the method `auto`")
+        require(ends, "in this model the paths for this quantity have no finite mean length: use the method `auto`")
             .at(name)?;
     }
     let asked = |wanted: Quantity| queries.iter().any(|(_, quantity, _)| *quantity == wanted);
@@ -155,7 +155,8 @@ pub fn severity(
     });
     let answer = |(values, (name, quantity, query)): (Vec<f64>, &(&str, Quantity, Query))| {
         let outline = Outline { tails: ruin.tails(*quantity), maximum: None };
-        Simulated::new(values, outline, context).and_then(|draws| draws.answer(query)).at(name)
+        let answer = Simulated::new(values, outline, context).and_then(|draws| draws.answer(query)).at(name)?;
+        Ok(motion.stated_answer(answer, !matches!(quantity, Quantity::Time | Quantity::RecoveryTime)))
     };
     let recovery_cost = || match ruin.infinite_recovery_cost().filter(|_| !has_cost) {
         Some(infinite) => infinite,

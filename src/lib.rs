@@ -2,6 +2,7 @@
 #![deny(unsafe_code)]
 #![allow(dead_code, unused_imports)]
 
+mod allocation;
 mod api;
 mod cli;
 mod config;
@@ -13,9 +14,11 @@ mod drawdown;
 mod error;
 mod expression;
 mod figure;
+mod fit;
 mod market;
 mod measure;
 mod numerics;
+mod order;
 mod portfolio;
 mod process;
 mod reinsurance;

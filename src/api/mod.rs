@@ -13,6 +13,8 @@ mod joint;
 mod market;
 mod measure;
 mod measures;
+mod multivariate;
+mod order;
 mod portfolio;
 mod problem;
 mod process;
@@ -32,6 +34,8 @@ pub use task::Task;
 pub static COMPUTATIONS: LazyLock<Vec<Computation>> = LazyLock::new(|| {
     let families = [
         ("Risk of a loss", measures::computations()),
+        ("Risk of a loss", multivariate::computations()),
+        ("Risk of a loss", order::computations()),
         ("Risk of a loss", fit::computations()),
         ("Capital allocation", allocation::computations()),
         ("Capital allocation", cumulative::computations()),

@@ -105,6 +105,19 @@ impl Measure {
         Ok(labelled(estimate.or_infinite("the value is infinite, or too large for a floating-point number"), law))
     }
 
+    /// Roughly the share of a sample on which the measure rests.
+    pub fn tail_share(&self) -> f64 {
+        match *self {
+            Self::ValueAtRisk { level } | Self::TailMedian { level } => 0.25 * level.min(1.0 - level),
+            Self::ConditionalValueAtRisk { level }
+            | Self::ConditionalTailExpectation { level }
+            | Self::Expectile { level } => 1.0 - level,
+            Self::EntropicValueAtRisk { level } => (1.0 - level).powi(2),
+            Self::WorstCase => 0.0,
+            _ => 1.0,
+        }
+    }
+
     /// Whether doubling the loss doubles the measure, as an Euler split needs.
     pub fn is_homogeneous(&self) -> bool {
         !matches!(

@@ -85,26 +85,39 @@ impl Joint {
         Some(affine(sum, 1.0, shift))
     }
 
-    /// Normal risks under a Gaussian copula sum to a normal one, and likewise Student risks under their own copula.
-    fn elliptical_sum(&self, weights: &[f64], random: &[usize]) -> Option<Distribution> {
-        let laws: Vec<Elliptical> = random.iter().map(|&i| self.laws[i].elliptical()).collect::<Option<_>>()?;
-        let scales: Vec<f64> = random.iter().zip(&laws).map(|(&i, law)| weights[i] * law.scale).collect();
-        let quadratic = |matrix: &[Vec<f64>]| {
-            let row = |i: usize| dot(&scales, &random.iter().map(|&j| matrix[i][j]).collect::<Vec<_>>());
-            random.iter().zip(&scales).map(|(&i, scale)| scale * row(i)).sum::<f64>()
+    /// Normal risks under a Gaussian copula are elliptical, and likewise Student risks under their own copula. This
+    /// gives the weighted law of each of the `random` ones, and its covariation with their sum.
+    fn elliptical(&self, weights: &[f64], random: &[usize]) -> Option<Vec<(Elliptical, f64)>> {
+        let weighted = |&i: &usize| {
+            let law = self.laws[i].elliptical()?;
+            Some(Elliptical { location: weights[i] * law.location, scale: weights[i] * law.scale, ..law })
         };
-        let (df, square) = match &self.copula {
-            Copula::Independent => (f64::INFINITY, dot(&scales, &scales)),
-            Copula::Comonotonic => (laws[0].df, scales.iter().sum::<f64>().powi(2)),
-            Copula::Gaussian(correlation) => (f64::INFINITY, quadratic(correlation.matrix())),
-            Copula::StudentT(correlation, mixing) => (mixing.df, quadratic(correlation.matrix())),
+        let laws: Vec<Elliptical> = random.iter().map(weighted).collect::<Option<_>>()?;
+        let (df, correlation): (f64, &dyn Fn(usize, usize) -> f64) = match &self.copula {
+            Copula::Independent => (f64::INFINITY, &|i, j| f64::from(i == j)),
+            Copula::Comonotonic => (laws[0].df, &|_, _| 1.0),
+            Copula::Gaussian(correlation) => (f64::INFINITY, &|i, j| correlation.matrix()[i][j]),
+            Copula::StudentT(correlation, mixing) => (mixing.df, &|i, j| correlation.matrix()[i][j]),
             _ => return None,
         };
-        let location = random.iter().zip(&laws).map(|(&i, law)| weights[i] * law.location).sum();
-        let scale = square.max(0.0).sqrt();
-        let sum =
-            || if df.is_infinite() { family::normal(location, scale) } else { family::student_t(df, location, scale) };
-        laws.iter().all(|law| law.df == df).then(sum)
+        let with_sum = |(&i, law): (&usize, &Elliptical)| {
+            (*law, law.scale * random.iter().zip(&laws).map(|(&j, other)| other.scale * correlation(i, j)).sum::<f64>())
+        };
+        laws.iter().all(|law| law.df == df).then(|| random.iter().zip(&laws).map(with_sum).collect())
+    }
+
+    fn elliptical_sum(&self, weights: &[f64], random: &[usize]) -> Option<Distribution> {
+        let parts = self.elliptical(weights, random)?;
+        let (df, location) = (parts[0].0.df, parts.iter().map(|(law, _)| law.location).sum());
+        let scale = parts.iter().map(|(_, covariation)| covariation).sum::<f64>().max(0.0).sqrt();
+        Some(if df.is_infinite() { family::normal(location, scale) } else { family::student_t(df, location, scale) })
+    }
+
+    /// For an elliptical model, each risk's centre and the slope of its mean given the plain sum.
+    pub fn regression_slopes(&self) -> Option<Vec<(f64, f64)>> {
+        let parts = self.elliptical(&vec![1.0; self.laws.len()], &Vec::from_iter(0..self.laws.len()))?;
+        let total = Some(parts.iter().map(|(_, covariation)| covariation).sum::<f64>()).filter(|total| *total > 0.0)?;
+        Some(parts.iter().map(|(law, covariation)| (law.location, covariation / total)).collect())
     }
 
     /// Answers a query on the weighted sum by simulation alone.

@@ -1,12 +1,14 @@
 //! Several losses at once: rows of data, or a joint model.
 
 mod joint;
+mod ranking;
 mod sum_tails;
 mod worst_case;
 
 use std::sync::Arc;
 
 pub use joint::Joint;
+pub use ranking::{Ranking, weight_of_tail};
 pub use worst_case::{tail_law, tilted_law};
 
 use crate::context::Context;

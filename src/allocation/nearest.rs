@@ -63,9 +63,9 @@ pub fn vector(
     for _ in 0..if equal { 20 } else { 0 } {
         let mut next = start.clone();
         for tie in &ties {
-context.checkpoint();
-tie.shift_against(&best, &mut next);
-}
+            context.checkpoint();
+            tie.shift_against(&best, &mut next);
+        }
         if next == best && (next != start || ties.is_empty()) {
             return Ok(best.iter().zip(target).map(|(a, b)| a + b).collect());
         }

@@ -23,12 +23,14 @@ mod reinsurance;
 mod reliability;
 mod ruin;
 mod task;
+mod view;
 
 use std::sync::LazyLock;
 
 pub use computation::{Computation, response_schema};
 pub use problem::Problem;
 pub use task::Task;
+pub use view::{Format, formats, render};
 
 /// Every computation, in the order of the manual.
 pub static COMPUTATIONS: LazyLock<Vec<Computation>> = LazyLock::new(|| {

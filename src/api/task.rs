@@ -5,7 +5,7 @@ use std::io::Read;
 use bytes::Bytes;
 use futures_util::FutureExt;
 
-use super::Computation;
+use super::{Computation, Format};
 use crate::context::{Context, Limit};
 use crate::error::{Error, Kind, Result};
 use crate::wire::Input;
@@ -29,6 +29,8 @@ pub struct Task {
     pub content_type: String,
     pub gzip: bool,
     pub query: String,
+    /// The form in which the answer is wanted, which may need more to be computed.
+    pub format: Format,
     pub body: Bytes,
 }
 
@@ -79,7 +81,11 @@ impl Task {
 
     fn open(&self, context: &Context) -> Result<Input> {
         let body = if self.gzip { inflate(&self.body, context)? } else { self.body.clone() };
-        let mut input = Input { json: Bytes::from_static(b"{}"), ..Input::default() };
+        let mut input = Input {
+            json: Bytes::from_static(b"{}"),
+            presets: super::view::presets(self.computation, self.format),
+            ..Input::default()
+        };
         for (name, text) in form_urlencoded::parse(self.query.as_bytes()).filter(|(name, _)| name != "format") {
             input.add_parameter(&name, text.into_owned(), context)?;
         }

@@ -4,13 +4,14 @@ use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 
 use axum::extract::Request;
-use axum::http::{HeaderMap, HeaderName, header};
+use axum::http::{HeaderMap, HeaderName, HeaderValue, header};
 use axum::response::Response;
 use bytes::Bytes;
 
 use super::metrics::{Counted, Metrics};
-use super::{JSON, Service, body, reply};
-use crate::api::{Computation, Task};
+use super::{Service, body, jobs, reply};
+use crate::api::{self, Computation, Format, Task};
+use crate::context::Context;
 use crate::error::{Error, Kind, Result};
 
 /// A longer body is not worth a trial in the express lane.
@@ -54,17 +55,35 @@ async fn answer(service: &Arc<Service>, computation: &'static Computation, reque
         "gzip" | "x-gzip" => true,
         _ => return Err(Error::new(Kind::UnsupportedMediaType, "the only content encoding taken is gzip")),
     };
-    let content_type = header_text(&head.headers, header::CONTENT_TYPE).into();
-    let mut task = Task {
-        computation,
-        content_type,
-        gzip,
-        query: head.uri.query().unwrap_or_default().into(),
-        body: Bytes::new(),
-    };
+    let (content_type, query) =
+        (header_text(&head.headers, header::CONTENT_TYPE), head.uri.query().unwrap_or_default());
+    let format = Format::negotiate(computation, query, header_text(&head.headers, header::ACCEPT), Format::Json)?;
+    let mut task =
+        Task { computation, content_type: content_type.into(), gzip, query: query.into(), format, body: Bytes::new() };
     task.check()?;
     task.body = body::receive(incoming, service).await?;
+    let mut preferences = head
+        .headers
+        .get_all("prefer")
+        .into_iter()
+        .flat_map(|value| value.as_bytes().split(|byte| b",;".contains(byte)));
+    if preferences.any(|preference| preference.trim_ascii().eq_ignore_ascii_case(b"respond-async")) {
+        return jobs::submit(service, task, head.extensions.get().copied().unwrap_or_default()).await;
+    }
     let may_be_cheap = task.body.len() <= CHEAP_BYTES;
-    let json = service.pool.run(may_be_cheap, move |context| body::hold(task.run(context)?, context)).await?;
-    Ok(reply(JSON, json))
+    let work = move |context: &Context| {
+        let json = body::hold(task.run(context)?, context)?;
+        if format == Format::Json {
+            Ok(json)
+        } else {
+            body::hold(api::render(computation, format, &json, context)?, context)
+        }
+    };
+    Ok(in_format(format, service.pool.run(may_be_cheap, work).await?))
+}
+
+pub fn in_format(format: Format, answer: Bytes) -> Response {
+    let mut response = reply(format.content_type(), answer);
+    response.headers_mut().append(header::VARY, HeaderValue::from_static("accept"));
+    response
 }

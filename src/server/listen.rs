@@ -16,6 +16,7 @@ use tokio::time::{sleep, timeout};
 use tower::ServiceExt;
 
 use super::Service;
+use super::socket::Impatient;
 
 const POLL: Duration = Duration::from_millis(20);
 
@@ -40,7 +41,10 @@ pub async fn listen(router: Router, service: Arc<Service>) -> Result<(), String>
                 continue;
             };
             _ = stream.set_nodelay(true);
-            tokio::spawn(connections.watch(http.serve_connection(TokioIo::new(stream), app.clone())));
+            tokio::spawn(
+                connections
+                    .watch(http.serve_connection(TokioIo::new(Impatient::new(stream, settings.idle)), app.clone())),
+            );
         }
     };
     tokio::select! {
@@ -60,8 +64,19 @@ async fn drain(signal: impl Future<Output = ()>, service: &Service) {
     tracing::info!("finishing the work in hand");
     sleep(service.settings.drain).await;
     service.closed.store(true, Relaxed);
-    while service.metrics.in_flight.get() > 0 {
+    // Jobs get as long as a request would. Those still running then go back to the queue, for another replica.
+    let metrics = &service.metrics;
+    _ = timeout(service.settings.deadline, until_none(&[&metrics.in_flight, &metrics.jobs_running])).await;
+    service.jobs.abandon();
+    _ = timeout(service.settings.idle, until_none(&[&metrics.in_flight, &metrics.jobs_running])).await;
+}
+
+/// Ends when the gauges have all read 0 twice running: a worker rests for a moment between two jobs.
+async fn until_none(gauges: &[&prometheus::IntGauge]) {
+    let mut quiet = 0;
+    while quiet < 2 {
         sleep(POLL).await;
+        quiet = if gauges.iter().all(|gauge| gauge.get() == 0) { quiet + 1 } else { 0 };
     }
 }
 

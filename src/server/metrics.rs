@@ -14,6 +14,7 @@ pub struct Metrics {
     pub in_flight: IntGauge,
     pub queued: IntGauge,
     pub running: IntGauge,
+    pub jobs_running: IntGauge,
     pub memory: IntGauge,
 }
 
@@ -36,6 +37,7 @@ impl Metrics {
             in_flight: gauge("requests_in_flight", "Computations being received, waiting or running.")?,
             queued: gauge("queue_depth", "Computations waiting for a thread.")?,
             running: gauge("computations_running", "Computations on a thread, jobs included.")?,
+            jobs_running: gauge("jobs_running", "Jobs that this replica is running.")?,
             memory: gauge("memory_reserved_bytes", "Working memory claimed by requests.")?,
             registry,
         };

@@ -3,12 +3,14 @@
 mod body;
 mod compute;
 mod gate;
+mod jobs;
 mod listen;
 mod logs;
 mod metrics;
 mod openapi;
 mod pages;
 mod pool;
+mod socket;
 
 use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
@@ -38,6 +40,7 @@ struct Service {
     settings: Settings,
     resources: Arc<Resources>,
     pool: pool::Pool,
+    jobs: jobs::Jobs,
     keys: gate::Keys,
     metrics: Arc<metrics::Metrics>,
     /// Set by a signal: /readyz fails.
@@ -59,6 +62,7 @@ pub fn serve(settings: Settings) -> Result<(), String> {
     let metrics = Arc::new(metrics::Metrics::new().map_err(|fault| fault.to_string())?);
     let service = Arc::new(Service {
         pool: pool::Pool::new(&settings, resources.clone(), metrics.clone()),
+        jobs: runtime.block_on(jobs::Jobs::open(&settings.jobs))?,
         keys: gate::Keys::new(&settings.api_keys),
         settings,
         resources,
@@ -66,13 +70,14 @@ pub fn serve(settings: Settings) -> Result<(), String> {
         draining: AtomicBool::new(false),
         closed: AtomicBool::new(false),
     });
+    runtime.spawn(jobs::work(service.clone()));
     let outcome = runtime.block_on(listen::listen(router(&service), service));
     runtime.shutdown_background();
     outcome
 }
 
 fn router(service: &Arc<Service>) -> Router {
-    let mut router = pages::routes();
+    let mut router = pages::routes().merge(jobs::routes());
     for computation in api::COMPUTATIONS.iter() {
         let handler = move |State(service): Shared, request: Request| compute::compute(service, computation, request);
         router = router.route(computation.route, post(handler));

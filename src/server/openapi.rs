@@ -6,14 +6,15 @@ use utoipa::openapi::request_body::RequestBodyBuilder;
 use utoipa::openapi::schema::{KnownFormat, ObjectBuilder, Schema as Inline, SchemaFormat, Type};
 use utoipa::openapi::security::{Http, HttpAuthScheme, SecurityRequirement, SecurityScheme};
 use utoipa::openapi::{
-    ComponentsBuilder, Content, InfoBuilder, LicenseBuilder, OpenApiBuilder, PathsBuilder, Ref, RefOr, Required,
-    Response, ResponseBuilder, Server,
+    ComponentsBuilder, Content, HeaderBuilder, InfoBuilder, LicenseBuilder, OpenApiBuilder, PathsBuilder, Ref, RefOr,
+    Required, Response, ResponseBuilder, Server,
 };
 
+use super::jobs::Job;
 use super::pages::{Health, LimitsInForce};
 use super::{JSON, PROBLEM};
-use crate::api::{COMPUTATIONS, Computation, Problem, response_schema};
-use crate::wire::schema::of_type;
+use crate::api::{COMPUTATIONS, Computation, Format, Problem, formats, response_schema};
+use crate::wire::schema::{any_object, names, of_type};
 use crate::wire::{Schema, Schemas};
 
 const ABOUT: &str = "Tail measures, capital allocation, ruin and drawdown laws, optimal portfolios and reinsurance, \
@@ -28,7 +29,7 @@ pub fn openapi(base_path: &str) -> String {
     for computation in COMPUTATIONS.iter() {
         paths = paths.path(computation.route, PathItem::new(HttpMethod::Post, operation(computation, &mut schemas)));
     }
-    for (route, method, operation) in service_operations(&mut schemas) {
+    for (route, method, operation) in job_operations(&mut schemas).into_iter().chain(service_operations(&mut schemas)) {
         paths = paths.path(route, PathItem::new(method, operation));
     }
     let problem = response_schema::<Problem>(&mut schemas);
@@ -101,6 +102,10 @@ fn operation(computation: &Computation, schemas: &mut Schemas) -> OperationBuild
             .content("text/csv", Content::new(Some(of_type(Type::String))));
     }
     let id = computation.route.trim_start_matches("/v1/").replace(['/', '-'], "_");
+    let prefer = "`respond-async` runs the computation as a job, and answers 202 at once.";
+    let mut accepted = response("The job, which `Location` names.", JSON, response_schema::<Job>(schemas));
+    let location = HeaderBuilder::new().schema(Some(of_type(Type::String))).description(Some("The job's address."));
+    accepted.headers.insert("Location".into(), location.build().into());
     begin(
         &id,
         computation.family,
@@ -108,8 +113,63 @@ fn operation(computation: &Computation, schemas: &mut Schemas) -> OperationBuild
         &["400", "401", "406", "408", "413", "415", "422", "503", "504"],
     )
     .description(Some(description))
+    .parameter(format_parameter(formats(computation)))
+    .parameter(parameter("Prefer", ParameterIn::Header, prefer, names(&["respond-async"], &[], &[])))
     .request_body(Some(body.build()))
-    .response("200", response("The answer.", JSON, answer))
+    .response("200", answers(formats(computation), answer))
+    .response("202", accepted)
+}
+
+fn format_parameter(formats: &[Format]) -> ParameterBuilder {
+    let choices: Vec<&str> = formats.iter().map(|format| format.name()).collect();
+    parameter("format", ParameterIn::Query, "The form of the answer, in place of `Accept`.", names(&choices, &[], &[]))
+}
+
+fn answers(formats: &[Format], json: Schema) -> Response {
+    let mut answers = response("The answer.", JSON, json);
+    let others = formats.iter().filter(|format| **format != Format::Json);
+    answers
+        .content
+        .extend(others.map(|format| (format.media_type().into(), Content::new(Some(of_type(Type::String))).into())));
+    answers
+}
+
+fn job_operations(schemas: &mut Schemas) -> Vec<(&'static str, HttpMethod, OperationBuilder)> {
+    let (job, all) = (response_schema::<Job>(schemas), [Format::Json, Format::Text, Format::Csv, Format::Svg]);
+    let about = |id, summary, more: &[&str]| {
+        let place = parameter("id", ParameterIn::Path, "The job's id.", of_type(Type::String));
+        begin(id, "Jobs", summary, &[&["401", "404", "503"], more].concat()).parameter(place)
+    };
+    let events =
+        response("One event for each change. Its data is the Job.", "text/event-stream", of_type(Type::String));
+    let result = about(
+        "job_result",
+        "What the route would have answered",
+        &["400", "406", "409", "413", "415", "422", "500", "504"],
+    );
+    vec![
+        (
+            "/v1/jobs/{id}",
+            HttpMethod::Get,
+            about("job", "How a job stands", &[]).response("200", response("The job.", JSON, job.clone())),
+        ),
+        (
+            "/v1/jobs/{id}",
+            HttpMethod::Delete,
+            about("cancel_job", "Cancel a job, unless it has ended", &[])
+                .response("200", response("The job.", JSON, job)),
+        ),
+        (
+            "/v1/jobs/{id}/events",
+            HttpMethod::Get,
+            about("job_events", "Follow a job by server-sent events", &[]).response("200", events),
+        ),
+        (
+            "/v1/jobs/{id}/result",
+            HttpMethod::Get,
+            result.parameter(format_parameter(&all)).response("200", answers(&all, any_object())),
+        ),
+    ]
 }
 
 fn service_operations(schemas: &mut Schemas) -> Vec<(&'static str, HttpMethod, OperationBuilder)> {

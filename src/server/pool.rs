@@ -7,7 +7,7 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use tokio::sync::{OwnedSemaphorePermit, Semaphore};
+use tokio::sync::Semaphore;
 
 use super::metrics::{Counted, Metrics};
 use crate::config::Settings;
@@ -30,11 +30,11 @@ pub struct Pool {
 }
 
 /// Stops a computation when the future that waits for it is dropped.
-struct StopOnDrop(Context);
+struct StopOnDrop(Option<Context>);
 
 impl Drop for StopOnDrop {
     fn drop(&mut self) {
-        self.0.cancel();
+        self.0.iter().for_each(Context::cancel);
     }
 }
 
@@ -86,16 +86,18 @@ impl Pool {
     /// Runs `work` at once. The slot is given back only when the thread is really free.
     pub async fn on_thread<T: Send + 'static>(
         &self,
-        slot: OwnedSemaphorePermit,
+        slot: impl Send + 'static,
         context: Context,
         work: impl FnOnce(&Context) -> Result<T> + Send + 'static,
     ) -> Result<T> {
-        let (_stop, held) = (StopOnDrop(context.clone()), (slot, Counted::new(&self.metrics.running)));
+        let (mut stop, held) = (StopOnDrop(Some(context.clone())), (slot, Counted::new(&self.metrics.running)));
         let thread = tokio::task::spawn_blocking(move || {
             let _held = held;
             context.run(|| work(&context))
         });
-        thread.await.unwrap_or_else(|_| Err(Error::new(Kind::Internal, "the computation's thread was lost")))
+        let outcome = thread.await;
+        stop.0 = None;
+        outcome.unwrap_or_else(|_| Err(Error::new(Kind::Internal, "the computation's thread was lost")))
     }
 }
 

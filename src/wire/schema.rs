@@ -100,9 +100,9 @@ pub fn any_of(choices: impl IntoIterator<Item = Schema>) -> Schema {
 /// One of some strings, each with its meaning.
 pub fn names(names: &[&str], doc: &[&str], meanings: &[&[&str]]) -> Schema {
     let list = names.iter().zip(meanings).map(|(name, meaning)| format!("\n- `{name}`: {}", prose(meaning)));
-    let description = prose(doc) + &list.collect::<String>();
+    let description = Some(prose(doc) + &list.collect::<String>()).filter(|text| !text.is_empty());
     let values = Some(names.iter().copied());
-    ObjectBuilder::new().schema_type(Type::String).enum_values(values).description(Some(description)).into()
+    ObjectBuilder::new().schema_type(Type::String).enum_values(values).description(description).into()
 }
 
 /// One of some objects, told apart by `type`.

@@ -6,6 +6,7 @@
 use super::Objective;
 use super::constraints::Region;
 use super::problem::{Problem, blend, no_weights};
+use super::solver::AIM;
 use crate::error::{Error, Kind, Result};
 use crate::numerics::kernels::dot;
 use crate::numerics::linear::{Row, magnitude};
@@ -24,6 +25,12 @@ pub(super) struct Candidate {
     pub bound: f64,
 }
 
+impl Candidate {
+    fn is_close(&self) -> bool {
+        self.value - self.bound <= 1e-3 * self.value.abs().max(0.1)
+    }
+}
+
 impl Problem<'_> {
     /// Solves inside a box that grows until it no longer holds the weights back.
     pub(super) fn search(&self, objective: &Objective, region: &Region, start: &[f64]) -> Result<Candidate> {
@@ -37,7 +44,11 @@ impl Problem<'_> {
                 (Ok(wide), Some(Ok(near))) if near.value - wide.value <= 20.0 * CLOSE * near.value.abs().max(0.1) => {
                     return Ok(Candidate { bound: near.bound.min(wide.value), ..near });
                 }
-                (Ok(found), _) if magnitude(&found.weights) < 0.5 * reach => return Ok(found),
+                (Ok(found), earlier)
+                    if magnitude(&found.weights) < 0.5 * reach && (earlier.is_none() || found.is_close()) =>
+                {
+                    return Ok(found);
+                }
                 (Err(error), _) if error.kind == Kind::Unbounded => return Err(error),
                 (Err(_), Some(earlier)) => earlier,
                 (outcome, _) => outcome,
@@ -129,7 +140,8 @@ impl Problem<'_> {
         let ((mut ratio, mut risk), mut most) = (ratio_of(&weights)?, f64::INFINITY);
         for round in 0..MOST_SOLVES {
             self.context.report(1.0 - 0.7_f64.powi(round as i32));
-            let solution = self.trade_off(&region, ratio.recip(), start)?;
+            // A ratio needs the digits of its risk, however small that is beside the assets'.
+            let solution = self.trade_off_to(AIM * risk.clamp(1e-4, 1.0), &region, ratio.recip(), start)?;
             let (before, next) = (ratio, ratio_of(&solution.weights)?);
             if next.0 > ratio {
                 (weights, (ratio, risk)) = (solution.weights, next);

@@ -228,6 +228,11 @@ impl<'a> Problem<'a> {
 
     /// The least of `risk - reward return` over a region with finite bounds, with the minorant of the whole risk.
     pub(super) fn trade_off(&self, region: &Region, reward: f64, start: &[f64]) -> Result<Solution> {
+        self.trade_off_to(AIM, region, reward, start)
+    }
+
+    /// [`Self::trade_off`] to a relative gap of `aim`.
+    pub(super) fn trade_off_to(&self, aim: f64, region: &Region, reward: f64, start: &[f64]) -> Result<Solution> {
         let mut linear = self.base.clone();
         add_scaled(&mut linear, -reward, &self.assets.returns);
         let least_of = |slopes: &[f64]| {
@@ -241,13 +246,13 @@ impl<'a> Problem<'a> {
         // The weights sum to 1, so what all assets cost alike is a constant.
         let shared = sum(&linear) / linear.len() as f64;
         let cost: Vec<f64> = linear.iter().map(|slope| (slope - shared) / self.loading).collect();
-        let program = Program { region: &region.polytope, cost: &cost, budgets: &[], start, aim: AIM };
+        let program = Program { region: &region.polytope, cost: &cost, budgets: &[], start, aim };
         let solution = self.assets.deviation.minimise(&program);
         if solution.weights.is_empty() || solution.minorant.is_empty() {
             return Err(no_weights());
         }
         let [value, mut bound] = [solution.value, solution.bound].map(|x| x * self.loading + shared);
-        if value - bound > 10.0 * AIM * value.abs() {
+        if value - bound > 10.0 * aim * value.abs() {
             // The simplex method finds the best multipliers for the minorant, where the solver's own lag.
             add_scaled(&mut linear, self.loading, &solution.minorant);
             bound = least_of(&linear).map_or(bound, |(least, _): (f64, _)| least.max(bound));

@@ -19,6 +19,10 @@ use crate::simulation::{Simulation, Tally};
 /// loses falls as one over its rows, so a small part of a large simulation leaves it far below the standard error.
 const TAIL_ROWS: (f64, f64) = (250.0, 3000.0);
 
+/// Random restarts on data, and the work allowed to them in rows times risks squared.
+const MOST_HOPS: usize = 64;
+const HOP_WORK: usize = 800_000;
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Form {
     StopLoss,
@@ -171,15 +175,31 @@ impl Book<'_> {
         let (context, level) = (self.context, wanted.level()?);
         let terms =
             |(k, law)| Terms::new(law, level, wanted.loadings[k], wanted.attachments[k], wanted.needs_cap(law.tails()));
-        let mut search =
-            Search { context, wanted, level, terms: laws.iter().enumerate().map(terms).collect(), samples: None };
+        let mut search = Search {
+            context,
+            measure: &wanted.measure,
+            level,
+            form: wanted.form,
+            budget: wanted.budget,
+            terms: laws.iter().enumerate().map(terms).collect(),
+            samples: None,
+            hops: 0,
+        };
         if let Some(independent) = self.independent(wanted) {
+            // Whatever the tilt, each risk is then alone, and no limit helps a free attachment.
+            if wanted.form == Form::Layer && wanted.attachments.iter().all(Option::is_none) {
+                search.form = Form::StopLoss;
+            }
             return Ok(search.best(alone, &independent, None));
         }
         let [few, many] = [TAIL_ROWS.0, TAIL_ROWS.1].map(|rows| ((rows / (1.0 - level).min(0.06)) as usize).max(1));
         let simulated;
         let data = match self.risks {
-            Risks::Data(data) => data,
+            Risks::Data(data) => {
+                let cost = data.rows() * laws.len().pow(2) * if data.probabilities.is_some() { 10 } else { 1 };
+                search.hops = (HOP_WORK / cost).min(MOST_HOPS);
+                data
+            }
             Risks::Model(joint) => {
                 let samples = self.simulation.samples.min(many.max(self.simulation.samples / 8));
                 search.samples = Some(samples);

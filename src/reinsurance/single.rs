@@ -6,7 +6,7 @@
 use super::{Cover, Form};
 use crate::distribution::{Distribution, Rank};
 use crate::measure::{Measure, entropic_value_at_risk};
-use crate::numerics::roots::{increasing_root, minimum};
+use crate::numerics::roots::{increasing_root, minimum, root_between};
 
 pub struct Single<'a> {
     pub law: &'a Distribution,
@@ -105,12 +105,11 @@ impl Single<'_> {
                     }),
                     false => self.law.support().0,
                 };
-                let lowest = if is_evar && self.loading > 0.0 {
-                    self.entropic_attachment(lowest.max(0.0), step)
-                } else {
-                    lowest
-                };
-                vec![self.afforded(|attachment| Cover::between(attachment, end), (lowest.max(0.0), end), step)]
+                let widest = self.afforded(|attachment| Cover::between(attachment, end), (lowest.max(0.0), end), step);
+                match is_evar && self.loading > 0.0 && widest.share > 0.0 {
+                    true => vec![Cover::stop_loss(self.entropic_attachment(widest.attachment, step))],
+                    false => vec![widest],
+                }
             }
         }
     }
@@ -125,7 +124,20 @@ impl Single<'_> {
             };
             ln_density - self.loading.ln_1p()
         };
-        increasing_root(gain, lowest, 0.3 * step, (lowest, self.law.support().1.max(lowest)))
+        // Just above `lowest`, since the density jumps at an atom.
+        let (mut near, mut stride) = (lowest + 1e-9 * step, 0.1 * step);
+        let mut at_near = gain(near);
+        if at_near >= 0.0 {
+            return lowest;
+        }
+        while near < self.law.support().1 && self.law.survival(near) > 1e-100 {
+            let far = (near + stride, gain(near + stride));
+            if far.1 >= 0.0 {
+                return root_between(gain, (near, at_near), far, 1e-9 * stride);
+            }
+            ((near, at_near), stride) = (far, 2.0 * stride);
+        }
+        near
     }
 
     /// The best part of `widest` that starts where it does: a scan over ranks, then a search between two of them.

@@ -86,7 +86,7 @@ impl Program<'_> {
         let fences = Fences::new(self.region, &x, positive, barrier);
         let mut run = Run { program: self, block, fences, x };
         let mut best = Solution { value: f64::INFINITY, bound: f64::NEG_INFINITY, ..Solution::default() };
-        let mut stalls = 0;
+        let (mut stalls, finest) = (0, self.aim.min(AIM));
         for _ in 0..MOST_STEPS {
             context.checkpoint();
             let hessian = run.block.linearise(run.x[self.cost.len()]);
@@ -95,12 +95,12 @@ impl Program<'_> {
                 let before = best.value - best.bound;
                 run.certify(&mut best);
                 let gap = best.value - best.bound;
-                stalls = if gap < 0.9 * before || products > AIM * size { 0 } else { stalls + 1 };
+                stalls = if gap < 0.9 * before || products > finest * size { 0 } else { stalls + 1 };
                 if gap <= self.aim * size || stalls > if gap < 100.0 * AIM * size { 2 } else { 15 } {
                     return best;
                 }
             }
-            if !run.step(context, hessian, 0.1 * AIM * size) {
+            if !run.step(context, hessian, 0.1 * finest * size) {
                 break;
             }
         }

@@ -27,7 +27,7 @@ impl<'a> Chart<'a> {
     /// A risk without cover stays so, and an unlimited cover stays unlimited.
     pub fn around(search: &'a Search, centre: &[Cover]) -> Self {
         let axes_of = |(risk, cover): (usize, &Cover)| {
-            let (terms, quota) = (&search.terms[risk], search.wanted.form == Form::QuotaShare);
+            let (terms, quota) = (&search.terms[risk], search.form == Form::QuotaShare);
             let free = [
                 (Term::Share, quota && !terms.needs_cap),
                 (Term::Attachment, !quota && cover.share > 0.0 && terms.attachment.is_none()),
@@ -62,7 +62,7 @@ impl<'a> Chart<'a> {
     /// The covers at `point`, cut back to the budget, with how much was kept. Nothing if that cannot be done.
     pub fn covers(&self, point: &[f64]) -> Option<(Vec<Cover>, f64)> {
         let at = |kept: f64| (0..self.centre.len()).map(|risk| self.cover(risk, point, kept)).collect::<Vec<Cover>>();
-        let (whole, budget) = (at(1.0), self.search.wanted.budget);
+        let (whole, budget) = (at(1.0), self.search.budget);
         if budget.is_infinite() || self.search.premium(&whole) <= budget {
             return Some((whole, 1.0));
         }
@@ -72,7 +72,7 @@ impl<'a> Chart<'a> {
     }
 
     pub fn centred(&self) -> Option<Vec<Cover>> {
-        let untouched = self.search.premium(&self.centre) <= self.search.wanted.budget;
+        let untouched = self.search.premium(&self.centre) <= self.search.budget;
         if untouched {
             Some(self.centre.clone())
         } else {

@@ -7,7 +7,7 @@ mod retention;
 pub use retention::{Independent, Retention, Rows};
 
 use super::cover::layer_mean;
-use super::{Cover, Form, Wanted};
+use super::{Cover, Form};
 use crate::context::Context;
 use crate::distribution::{Distribution, Rank};
 use crate::measure::Measure;
@@ -59,11 +59,16 @@ impl<'a> Terms<'a> {
 
 pub struct Search<'a> {
     pub context: &'a Context,
-    pub wanted: &'a Wanted,
+    pub measure: &'a Measure,
+    pub form: Form,
+    /// May be infinite.
+    pub budget: f64,
     pub level: f64,
     pub terms: Vec<Terms<'a>>,
     /// The number of rows, if they are simulated.
     pub samples: Option<usize>,
+    /// How many random restarts from the best plan to try.
+    pub hops: usize,
 }
 
 impl Search<'_> {
@@ -89,7 +94,7 @@ impl Search<'_> {
         };
         let finished = self.context.parallel(self.finalists(explored, size), finish);
         match finished.into_iter().min_by(|a, b| a.0.total_cmp(&b.0)) {
-            Some(plan) => self.simplify(retention, plan, 10.0 * fine.tolerance),
+            Some(plan) => self.simplify(retention, self.hop(survey, retention, plan, fine), 10.0 * fine.tolerance),
             None => vec![Cover::NOTHING; self.terms.len()],
         }
     }
@@ -115,12 +120,11 @@ impl Search<'_> {
     fn fitted(&self, terms: &Terms, attachment: f64, end: f64) -> Cover {
         let has_mean = terms.law.tails().upper.has_moment(1.0);
         let attachment = terms.attachment.unwrap_or(attachment);
-        match self.wanted.form {
+        match self.form {
             Form::Layer if !terms.needs_cap && end.is_finite() => Cover::between(attachment, end),
             // Only a limit can give way to a budget when the attachment is fixed.
             Form::Layer
-                if !terms.needs_cap
-                    && (!has_mean || (terms.attachment.is_some() && self.wanted.budget.is_finite())) =>
+                if !terms.needs_cap && (!has_mean || (terms.attachment.is_some() && self.budget.is_finite())) =>
             {
                 Cover::between(attachment, terms.law.inverse(Rank::above(1e-3 * (1.0 - self.level))))
             }
@@ -132,16 +136,15 @@ impl Search<'_> {
     }
 
     fn starts(&self, alone: Vec<Cover>, on_data: bool) -> Vec<Vec<Cover>> {
-        let is_var = matches!(self.wanted.measure, Measure::ValueAtRisk { .. });
+        let is_var = matches!(self.measure, Measure::ValueAtRisk { .. });
         let each = |cover: &mut dyn FnMut(&Terms) -> Cover| self.terms.iter().map(cover).collect::<Vec<Cover>>();
         let rung = |terms: &Terms, share: f64| terms.rungs[(share * terms.rungs.len() as f64) as usize];
         let top = |terms: &Terms| if is_var { terms.at_level } else { f64::INFINITY };
         let mut starts = vec![each(&mut |terms| self.fitted(terms, rung(terms, 0.3), top(terms)))];
-        if self.wanted.form == Form::QuotaShare && !is_var {
+        if self.form == Form::QuotaShare && !is_var {
             return starts;
         }
-        let allowed = |(cover, terms): (Cover, &Terms)| match cover.share > 0.0 && self.wanted.form != Form::QuotaShare
-        {
+        let allowed = |(cover, terms): (Cover, &Terms)| match cover.share > 0.0 && self.form != Form::QuotaShare {
             true => self.fitted(terms, cover.attachment, cover.end()),
             false if terms.needs_cap => self.fitted(terms, terms.at_level, f64::INFINITY),
             false => cover,
@@ -154,13 +157,42 @@ impl Search<'_> {
         ]);
         let stream = &mut Stream::new(0, 0);
         for _ in 0..if is_var || on_data { 16 } else { 1 } {
-            starts.push(each(&mut |terms| {
-                let (low, high) = (0.7 * stream.uniform(), stream.uniform());
-                let end = if high < 0.3 { top(terms) } else { rung(terms, 0.999 * (low + high).min(1.0)) };
-                self.fitted(terms, rung(terms, low), end)
-            }));
+            starts.push(each(&mut |terms| self.random(terms, stream)));
         }
         starts
+    }
+
+    /// A layer between two ranks that are as often in the tail as in the body.
+    fn random(&self, terms: &Terms, stream: &mut Stream) -> Cover {
+        let tail = 1.0 - self.level;
+        let start = if stream.index(2) == 0 { stream.uniform() } else { tail.powf(stream.uniform()) };
+        let end = if stream.index(4) == 0 { 0.0 } else { start * (0.1 * tail / start).min(0.1).powf(stream.uniform()) };
+        let [attachment, end] = [start, end].map(|above| terms.law.inverse(Rank::above(above)).max(0.0));
+        self.fitted(terms, attachment, end)
+    }
+
+    /// Draws some of the best plan's covers afresh and descends again. Rows of data make many local minima.
+    fn hop(&self, survey: &dyn Retention, retention: &dyn Retention, plan: Plan, descent: Descent) -> Plan {
+        const WAVE: usize = 8;
+        let convex = self.form == Form::QuotaShare && !matches!(self.measure, Measure::ValueAtRisk { .. });
+        (0..if convex { 0 } else { self.hops }).step_by(WAVE).fold(plan, |plan, first| {
+            let attempt = |number: usize| {
+                let stream = &mut Stream::new(1, number);
+                let chosen = stream.index(self.terms.len());
+                let draw = |(risk, terms): (usize, &Terms)| match stream.index(6) {
+                    0 if !terms.needs_cap => Cover::NOTHING,
+                    drawn if drawn == 1 || risk == chosen => self.random(terms, stream),
+                    _ => plan.1[risk],
+                };
+                let start: Vec<Cover> = self.terms.iter().enumerate().map(draw).collect();
+                let rough = Descent { step: 0.3, tolerance: 1e5 * descent.tolerance, ..descent };
+                let covers = self.descend(if number.is_multiple_of(2) { survey } else { retention }, &start, rough)?.1;
+                Some(self.polish(retention, (self.net(retention, &covers), covers), rough))
+            };
+            let ends = self.context.parallel(first..self.hops.min(first + WAVE), attempt).into_iter().flatten();
+            let best = ends.min_by(|a, b| a.0.total_cmp(&b.0)).filter(|best| best.0 < plan.0);
+            best.map_or(plan, |best| self.polish(retention, best, descent))
+        })
     }
 
     /// The best few plans that differ in what they leave, and that the noise of a survey could have put out of order.
@@ -233,13 +265,17 @@ impl Search<'_> {
 
     /// Prefers no cover, a whole share, no deductible and no limit, where they lose less than `slack`.
     fn simplify(&self, retention: &dyn Retention, mut plan: Plan, slack: f64) -> Vec<Cover> {
-        let is_var = matches!(self.wanted.measure, Measure::ValueAtRisk { .. });
         for (risk, terms) in self.terms.iter().enumerate() {
             let cover = plan.1[risk];
             let rows_beyond =
                 self.samples.map_or(f64::INFINITY, |samples| samples as f64 * terms.law.survival(cover.end()));
             // So far out every loss is in the tail, and worth covering if a loss in the tail is.
-            let unjudged = !is_var && rows_beyond < ROWS_TO_JUDGE && (1.0 + terms.loading) * (1.0 - self.level) < 1.0;
+            let unjudged = rows_beyond < ROWS_TO_JUDGE
+                && match self.measure {
+                    Measure::ConditionalValueAtRisk { level } => (1.0 + terms.loading) * (1.0 - level) < 1.0,
+                    Measure::EntropicValueAtRisk { .. } => true,
+                    _ => false,
+                };
             let simpler = [
                 (!terms.needs_cap).then_some((Cover::NOTHING, slack)),
                 (cover.share < 1.0).then_some((Cover { share: 1.0, ..cover }, slack)),

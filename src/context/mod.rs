@@ -127,23 +127,30 @@ impl Context {
     ) -> Vec<U> {
         let items = items.into_iter();
         let count = items.len();
-        let checked = |item| {
-            self.checkpoint();
-            work(item)
-        };
-        let Some(crew) = self.0.resources.crew(count.saturating_sub(1)) else {
-            return items.map(checked).collect();
-        };
+        let results = Mutex::new(Vec::from_iter(std::iter::repeat_with(|| None).take(count)));
         let pending = Mutex::new(items.enumerate());
-        let done = Mutex::new(Vec::with_capacity(count));
-        let next = || pending.lock().unwrap_or_else(PoisonError::into_inner).next();
-        crew.run(&|| {
-            let mine: Vec<_> = std::iter::from_fn(next).map(|(i, item)| (i, checked(item))).collect();
-            done.lock().unwrap_or_else(PoisonError::into_inner).extend(mine);
+        self.share(count, &|| {
+            let Some((i, item)) = pending.lock().unwrap_or_else(PoisonError::into_inner).next() else { return false };
+            let result = work(item);
+            results.lock().unwrap_or_else(PoisonError::into_inner)[i] = Some(result);
+            true
         });
-        let mut done = done.into_inner().unwrap_or_else(PoisonError::into_inner);
-        done.sort_unstable_by_key(|(i, _)| *i);
-        done.into_iter().map(|(_, result)| result).collect()
+        results.into_inner().unwrap_or_else(PoisonError::into_inner).into_iter().flatten().collect()
+    }
+
+    /// Repeats `step` on up to `count` threads until it says that nothing is left. Not generic, so compiled once.
+    #[inline(never)]
+    fn share(&self, count: usize, step: &(dyn Fn() -> bool + Sync)) {
+        let drain = || {
+            self.checkpoint();
+            while step() {
+                self.checkpoint();
+            }
+        };
+        match self.0.resources.crew(count.saturating_sub(1)) {
+            Some(crew) => crew.run(&drain),
+            None => drain(),
+        }
     }
 }
 

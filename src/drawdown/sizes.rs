@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::Drawdown;
 use crate::distribution::generic::ascending;
-use crate::distribution::{Distribution, Tail, affine, constant};
+use crate::distribution::{Atom, Distribution, Tail, affine, constant};
 use crate::error::{Error, Result};
 use crate::figure::Estimate;
 use crate::numerics::panels::{Aim, Panels, Spectrum};
@@ -166,6 +166,30 @@ impl Sizes {
         affine(Shape { kinks, ..shape }.law(&self.surplus().context), -1.0, a)
     }
 
+    /// The overshoots of claims of one exact size that fall from the maximum itself.
+    fn overshoot_atoms(&self) -> Vec<Atom> {
+        let total = self.outlives().value;
+        let weight = |y: f64| match self.event.given_survival {
+            true => self.crossing.atom.value * (-self.rate.value * (y - self.slack()).max(0.0)).exp() / total,
+            false => self.crossing.atom.value,
+        };
+        let claims = self
+            .surplus()
+            .levy
+            .process
+            .arrivals
+            .iter()
+            .flat_map(|part| part.severity.atoms().into_iter().map(|atom| (atom, part.rate)));
+        let overshoot = |(claim, rate): (Atom, f64)| {
+            let value = claim.value - self.event.size;
+            Atom { value, probability: rate * claim.probability * weight(value) }
+        };
+        let mut atoms: Vec<Atom> =
+            claims.map(overshoot).filter(|atom| atom.value > 0.0 && atom.probability > 0.0).collect();
+        atoms.sort_unstable_by(|a, b| a.value.total_cmp(&b.value));
+        atoms
+    }
+
     pub fn overshoot(self: &Arc<Self>) -> Distribution {
         let (levy, size) = (&self.surplus().levy, self.surplus().size());
         if self.blurred.is_none() {
@@ -173,8 +197,12 @@ impl Sizes {
         }
         let kinks: Vec<f64> =
             levy.kinks().into_iter().flat_map(|x| [x, x - self.event.size]).chain([self.slack()]).collect();
-        let plain =
-            Shape { kinks, ..self.crossing.overshoot(levy.table(), levy.jump_tail(), levy.largest_jump(), size) };
+        let inner_atoms = self.overshoot_atoms();
+        let plain = Shape {
+            kinks,
+            inner_atoms,
+            ..self.crossing.overshoot(levy.table(), levy.jump_tail(), levy.largest_jump(), size)
+        };
         if !self.event.given_survival {
             return plain.law(&self.surplus().context);
         }

@@ -146,7 +146,7 @@ impl Times {
     }
 
     fn effort(&self, relative: f64) -> Effort {
-        Effort { first: POINT_TERMS, most: self.sizes.surplus().levy.most_terms() / 2, relative, absolute: 0.0 }
+        Effort { first: POINT_TERMS, most: self.sizes.surplus().levy.most_terms() / 4, relative, absolute: 0.0 }
     }
 
     /// `E exp(-qT - rG)` under the condition.

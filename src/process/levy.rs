@@ -75,6 +75,8 @@ pub struct Levy {
     gains: Vec<Claims>,
     /// The mean rate of the upward jumps, as the transforms have it.
     pub jump_mean: f64,
+    /// The rate of jumps.
+    pub activity: f64,
     /// Whether some size of claim has a probability of its own.
     pub has_atoms: bool,
     /// The positive sizes at which the law of a claim is not smooth.
@@ -97,6 +99,7 @@ impl Levy {
             jump_mean: means.sum::<f64>() + 0.0,
             has_atoms: laws().any(|law| law.atoms().iter().any(|atom| atom.value != 0.0)),
             breaks,
+            activity: process.activity(),
             context: context.clone(),
             table: OnceLock::new(),
             process,
@@ -196,6 +199,6 @@ impl Levy {
 
     /// The most terms worth spending on one inversion. Many breaks make each term dear and each kink slight.
     pub fn most_terms(&self) -> usize {
-        if self.breaks.len() <= 4 * FEW_BREAKS { 1 << 15 } else { 1 << 12 }
+        if self.breaks.len() <= 4 * FEW_BREAKS { 1 << 15 } else { 1 << 13 }
     }
 }

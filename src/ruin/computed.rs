@@ -12,7 +12,7 @@ use crate::numerics::roots::root_between;
 
 pub type Function = Box<dyn Fn(f64) -> Estimate + Send + Sync>;
 
-/// A law on `[0, high]` with atoms at its ends only.
+/// A law on `[0, high]` with its atoms.
 pub struct Shape {
     pub survival: Function,
     /// The distribution function, where one less the survival function would lose the digits of a small value.
@@ -23,6 +23,8 @@ pub struct Shape {
     pub high: f64,
     /// The probabilities of zero and of `high`, which may be infinite.
     pub atoms: [Estimate; 2],
+    /// Any atoms in between, ascending.
+    pub inner_atoms: Vec<Atom>,
     /// An exponential tail whose rate is not known has a rate of NaN.
     pub tail: Tail,
     /// A typical value, to start searches from.
@@ -48,6 +50,7 @@ impl Shape {
             size,
             kinks: Vec::new(),
             is_dear: false,
+            inner_atoms: Vec::new(),
             rough: None,
             variance: None,
         }
@@ -74,13 +77,21 @@ impl Shape {
 
     pub fn law(self, context: &Context) -> Arc<Computed> {
         let (far, fitted, knots, last) = Default::default();
-        Arc::new(Computed { shape: self, context: context.clone(), far, fitted, knots, last })
+        let mut left: f64 = self.inner_atoms.iter().map(|atom| atom.probability).sum();
+        let step = |atom: &Atom| {
+            left -= atom.probability;
+            (atom.value, left + atom.probability)
+        };
+        let steps = Panels::steps(0.0, self.inner_atoms.iter().map(step));
+        Arc::new(Computed { shape: self, context: context.clone(), steps, far, fitted, knots, last })
     }
 }
 
 pub struct Computed {
     shape: Shape,
     context: Context,
+    /// The inner atoms' part of the survival function.
+    steps: Panels,
     far: OnceLock<Far>,
     fitted: OnceLock<Panels>,
     knots: OnceLock<Vec<f64>>,
@@ -107,7 +118,7 @@ impl Computed {
         self.far.get_or_init(|| Far::new(|x| self.rough(x) - self.defect(), self.shape.tail, self.shape.size))
     }
 
-    /// The survival function of a dear law, up to where its tail is continued.
+    /// The survival function of a dear law without its steps, up to where its tail is continued.
     fn fitted(&self) -> &Panels {
         self.fitted.get_or_init(|| {
             let end = if self.fades() { self.far().from } else { self.shape.high };
@@ -117,7 +128,7 @@ impl Computed {
                     .chain(self.kinks())
                     .chain([from])
                     .filter(|x| (from..=to).contains(x));
-                let (knots, survival) = (ascending(knots), |x: f64| self.rough(x));
+                let (knots, survival) = (ascending(knots), |x: f64| self.rough(x) - self.steps.at(x));
                 match self.shape.rough {
                     Some(_) => Panels::fit_in_parallel(
                         &self.context,
@@ -156,7 +167,7 @@ impl Computed {
     fn tail(&self, x: f64) -> Estimate {
         self.settled(x).unwrap_or_else(|| match self.shape.is_dear {
             true if self.fades() && x >= self.far().from => self.far().at(x) + self.defect(),
-            true => self.fitted().at(x).within(0.0, 1.0),
+            true => (self.fitted().at(x) + self.steps.at(x)).within(0.0, 1.0),
             false => self.direct(x),
         })
     }
@@ -220,9 +231,11 @@ impl Law for Computed {
 
     fn atoms(&self) -> Vec<Atom> {
         let ends = [0.0, self.shape.high].into_iter().zip(self.shape.atoms);
-        ends.filter(|(x, p)| x.is_finite() && p.value > 0.0)
-            .map(|(value, p)| Atom { value, probability: p.value })
-            .collect()
+        let ends =
+            ends.filter(|(x, p)| x.is_finite() && p.value > 0.0).map(|(value, p)| Atom { value, probability: p.value });
+        let mut atoms: Vec<Atom> = ends.chain(self.shape.inner_atoms.iter().copied()).collect();
+        atoms.sort_unstable_by(|a, b| a.value.total_cmp(&b.value));
+        atoms
     }
 
     fn kinks(&self) -> Vec<f64> {
@@ -233,7 +246,7 @@ impl Law for Computed {
         let make = || {
             let ranks = LADDER[1..].iter().map(|&p| Rank::above(p)).chain([0.001, 0.04, 0.25, 0.5].map(Rank::below));
             match self.shape.is_dear {
-                true => ascending(self.fitted().edges()),
+                true => ascending(self.fitted().edges().chain(self.steps.edges())),
                 false => ascending(ranks.map(|rank| self.inverse(rank)).chain(generic::breaks(self))),
             }
         };
@@ -261,7 +274,8 @@ impl Law for Computed {
         while upper.1 < 0.0 && upper.0 < high.min(1e300) {
             (lower, upper) = (upper, at((3.0 * upper.0).min(high)));
         }
-        root_between(|x| at(x).1, lower, upper, 1e-14 * lower.0)
+        let x = root_between(|x| at(x).1, lower, upper, 1e-14 * lower.0);
+        self.shape.inner_atoms.iter().map(|atom| atom.value).find(|value| (value - x).abs() <= 1e-12 * x).unwrap_or(x)
     }
 
     fn quantile(&self, rank: Rank) -> Estimate {
@@ -276,7 +290,7 @@ impl Law for Computed {
         let slope = (self.excess(rank, x) - self.excess(rank, 0.99 * x)).value / (0.01 * x);
         let first = Some(1.5 * self.excess(rank, x).error / slope)
             .filter(|&distance| distance > 0.0 && distance < x && x < self.shape.high);
-        let mut distance = first.unwrap_or(0.0).max(1e-14 * x).max(1e-59 * self.shape.size);
+        let mut distance = first.unwrap_or(0.0).max(1e-12 * x).max(1e-59 * self.shape.size);
         while distance < 1e300 && !(is_sure(x - distance, -1.0) && is_sure(x + distance, 1.0)) {
             distance *= 3.0;
         }

@@ -64,7 +64,10 @@ impl<'a> Engine<'a> {
             (claims, Some(drift), None) => match (phased(), claims, model.rate()) {
                 (Some(phased), ..) => Some(Box::new(phased.ever(drift))),
                 (_, Claims::Renewal { wait, severity, stationary }, Some(rate)) if model.volatility == 0.0 => {
-                    Some(Box::new(renewal::ever(context, [wait, severity], rate, *stationary)))
+                    Some(match renewal::exponential(&**wait, &**severity, rate, *stationary) {
+                        Some(curve) => Box::new(curve),
+                        None => Box::new(renewal::ever(context, [wait, severity], rate, *stationary)),
+                    })
                 }
                 _ => None,
             },

@@ -119,6 +119,9 @@ impl Probe<'_> {
         if atom == 0.0 {
             return self.over_exponent(&self.s, root.at.s, root);
         }
+        // A kink sharper than the series resolves is no longer what it misses.
+        let bend = self.surplus.bend(root);
+        let kink = self.missed[1] * bend / (1.0 + bend * self.x / self.points.len() as f64);
         let columns = [&self.s, &self.over_rise, &self.k];
         self.invert(
             columns,
@@ -126,6 +129,7 @@ impl Probe<'_> {
             |[s, over_rise, k]| difference(shift, s * over_rise, k - root.q),
         ) * atom
             + self.missed[0]
+            - kink
     }
 
     /// `exp(-Phi x) W(x)`, as `Phi'` less a term that does not grow.

@@ -38,6 +38,19 @@ pub fn adjustment(wait: &dyn Law, severity: &dyn Law, premium: f64, volatility: 
     ))
 }
 
+/// The probability of ruin ever for exponential claims, whose ladder heights are exponential whatever the waits.
+pub fn exponential(
+    wait: &dyn Law,
+    severity: &dyn Law,
+    premium: f64,
+    stationary: bool,
+) -> Option<impl Fn(f64) -> Estimate + use<>> {
+    let mean = severity.phases(1).filter(|phases| phases.initial[0] == 1.0).map(|_| severity.mean())?;
+    let r = adjustment(wait, severity, premium, 0.0)?;
+    let start = if stationary { mean / (wait.mean() * premium) } else { -(r * mean) + 1.0 };
+    (start.error < 1e-8 * start.value).then_some(move |u: f64| start * (r * -u).map(f64::exp))
+}
+
 /// The probability of ruin ever, as a function of the capital, for a positive drift.
 pub fn ever(
     context: &Context,

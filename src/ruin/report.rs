@@ -2,9 +2,10 @@
 
 use std::sync::Arc;
 
+use super::gerber_shiu;
 use super::horizon::Horizon;
 use super::model::Model;
-use super::penalty::{self, Penalty};
+use super::penalty::Penalty;
 use super::scale::Scale;
 use super::severity::{Quantity, Severity};
 use super::simulate;
@@ -80,7 +81,7 @@ pub fn penalties(
 ) -> Result<Vec<Figure>> {
     let surplus = model.surplus(context).at("model")?;
     let computed =
-        if approach.simulates { None } else { penalty::penalties(&surplus, penalty, capitals, discount, horizon)? };
+        if approach.simulates { None } else { gerber_shiu::penalties(&surplus, penalty, capitals, discount, horizon)? };
     computed.map_or_else(
         || simulate::penalties(model, &surplus, penalty, capitals, (discount, horizon), approach.simulation),
         Ok,

@@ -104,13 +104,16 @@ impl Scale {
     /// How much of the tail of each of the first two orders a curve holds as it stands.
     fn echoes(&self, curve: Curve) -> [f64; 2] {
         match curve {
+            Curve::Ladder if !self.has_second_echo() => {
+                [self.surplus.echo(), -self.surplus.echo() * self.surplus.bend(&self.root).re]
+            }
             Curve::Ladder | Curve::LadderMass | Curve::Damped => [self.surplus.echo(), 0.0],
             Curve::Passage if self.surplus.drift.is_finite() => [0.0, self.surplus.echo() * self.root.at.ratio.re],
             _ => [0.0; 2],
         }
     }
 
-    /// Whether the next terms of `V`, which hold its kinks, are taken out too. Their cost grows with the breaks.
+    /// Whether the whole of the next term of `V` is taken out, and not just its most marked kinks.
     fn has_second_echo(&self) -> bool {
         let levy = &self.surplus.levy;
         self.surplus.echo() > 0.0 && levy.process.is_compound_poisson() && !levy.breaks_if_few().is_empty()
@@ -164,6 +167,7 @@ impl Scale {
                     };
                     ladder() - echoes[0] * (surplus.atom() * p.tails[0] * p.tails[0] - climbs)
                 }
+                Curve::Ladder if echoes[1] != 0.0 => ladder() - echoes[1] * p.tails[1],
                 Curve::Ladder => ladder(),
                 Curve::SquaredDuration => {
                     let (third, start) = (tail(3), square / surplus.drift);
@@ -201,7 +205,9 @@ impl Scale {
                 let climbs = if phi > 0.0 { phi * table().discounted_beyond(x)(phi.into()).re } else { 0.0 };
                 first * (table().at(1, x).value + self.surplus.atom() * tail.convolve(tail, x).value - climbs)
             }
-            Curve::Ladder if first > 0.0 => first * table().at(1, x).value,
+            Curve::Ladder if first > 0.0 => {
+                first * table().at(1, x).value + if second != 0.0 { second * table().at(2, x).value } else { 0.0 }
+            }
             Curve::LadderMass if first > 0.0 => first * integral(0.0),
             Curve::Damped if first > 0.0 => first * integral(self.phi()),
             _ => 0.0,
@@ -336,11 +342,11 @@ impl Scale {
         let start = HEAD * least.min(self.surplus.size());
         let knots = ladder_knots(&self.surplus, start, to, 2.5);
         let aim = Aim { relative: 1e-9, of_total: 0.0, splits: 400 };
-        let known = |x: f64| {
-            if self.surplus.echo() > 0.0 { self.surplus.echo() * self.surplus.levy.table().at(1, x).value } else { 0.0 }
-        };
+        // What is known has too many edges to resolve by splitting, so it is fitted apart.
+        let is_edged = self.surplus.echo() > 0.0 && !self.has_second_echo();
+        let known = |x: f64| if is_edged { self.known(Curve::Ladder, x) } else { 0.0 };
         let mut panels = Panels::fit(|x| self.ladder(x) - known(x), &knots, aim);
-        if self.surplus.echo() > 0.0 {
+        if is_edged {
             let steps = self.surplus.levy.table().tail(1).edges().filter(|&x| x > start && x < to);
             panels = Panels::fit(|x| panels.at(x) + known(x), &ascending(panels.edges().chain(steps)), aim);
         }

@@ -124,6 +124,12 @@ impl Surplus {
         if self.levy.breaks().is_empty() { 0.0 } else { self.atom().powi(2) }
     }
 
+    /// The kink in `W_q' - Phi W_q` at an atom of the claims, as a multiple of the jump there.
+    pub fn bend(&self, root: &Root) -> Complex64 {
+        let has_form = self.echo() > 0.0 && self.drift.is_finite() && self.levy.process.is_compound_poisson();
+        if has_form { 2.0 * (self.levy.activity + root.q) * self.atom() - root.at.s } else { Complex64::ZERO }
+    }
+
     /// A typical amount of money, to start searches from.
     pub fn size(&self) -> f64 {
         let diffusive = Some(self.half_variance / self.drift.abs()).filter(|size| size.is_normal());

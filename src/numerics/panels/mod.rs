@@ -1,5 +1,6 @@
 //! Functions held as piecewise polynomials, which makes their values cheap and their integrals and transforms exact.
 
+mod arbitrary;
 mod legendre;
 mod products;
 mod spectrum;

@@ -37,7 +37,7 @@ pub async fn receive(body: Body, service: &Service) -> Result<Bytes> {
         let (length, room) = (held.0.len() + frame.len(), held.0.capacity());
         admit(length)?;
         if length > room {
-            let wider = (4 * room).min(announced.unwrap_or(context.limit(Limit::BodyBytes))).max(length);
+            let wider = (16 * length).min(announced.unwrap_or(context.limit(Limit::BodyBytes))).max(length);
             held.1.absorb(context.reserve_floats((wider - room) / 8)?);
             held.0.reserve_exact(wider - held.0.len());
         }

@@ -1,4 +1,4 @@
-//! Everything that is read rather than computed: probes, limits, metrics and documentation.
+//! Everything that is read rather than computed: probes, limits, metrics, documentation and the workbench.
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
@@ -20,7 +20,19 @@ pub const HTML: &str = "text/html; charset=utf-8";
 pub const PROMETHEUS: &str = "text/plain; version=0.0.4; charset=utf-8";
 
 pub fn routes() -> Router<Arc<Service>> {
+    let script = |text: &'static str| get(async move || reply("text/javascript; charset=utf-8", text));
     Router::new()
+        .route("/", get(workbench))
+        .route(
+            "/workbench/style.css",
+            get(async || reply("text/css; charset=utf-8", include_str!("workbench/style.css"))),
+        )
+        .route("/workbench/main.js", script(include_str!("workbench/main.js")))
+        .route("/workbench/form.js", script(include_str!("workbench/form.js")))
+        .route("/workbench/schema.js", script(include_str!("workbench/schema.js")))
+        .route("/workbench/answer.js", script(include_str!("workbench/answer.js")))
+        .route("/workbench/client.js", script(include_str!("workbench/client.js")))
+        .route("/workbench/dom.js", script(include_str!("workbench/dom.js")))
         .route("/healthz", get(async || reply(JSON, "{\"status\":\"ok\"}\n")))
         .route("/readyz", get(ready))
         .route("/metrics", get(metrics))
@@ -75,6 +87,12 @@ async fn limits(State(service): Shared) -> axum::Json<LimitsInForce> {
     ];
     let times = times.map(|(name, time)| (name, time.as_secs_f64().into()));
     axum::Json(LimitsInForce(counts.map(|(name, count)| (name, count.into())).chain(times).collect()))
+}
+
+async fn workbench(State(service): Shared) -> impl IntoResponse {
+    let page = include_str!("workbench/index.html")
+        .replace("<base href=\"/", &format!("<base href=\"{}/", service.settings.base_path));
+    ([(header::CONTENT_SECURITY_POLICY, "default-src 'self'; img-src 'self' blob: data:")], reply(HTML, page))
 }
 
 async fn docs(State(service): Shared) -> Response {

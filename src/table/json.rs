@@ -3,6 +3,7 @@
 use std::borrow::Cow;
 use std::collections::HashMap;
 
+use super::layout::Layout;
 use super::{BLANK, Cell, Options, PIECE, Rows, Table, Visitor, brief, of_text, refusal, scan::read};
 use crate::context::{Context, Limit};
 use crate::error::{At, Error, Result, unknown};
@@ -18,7 +19,7 @@ pub fn of_json(json: &[u8], options: &Options, context: &Context) -> Result<Tabl
     match json {
         [b'{', ..] => of_object(json, options, context),
         [b'[', ..] if matches!(scan::inside(json), [b'[' | b'{', ..]) => {
-            read(&Listed::new(json, None, options, context)?, options, context)
+            Listed::new(json, None, options, context)?.read(options, context)
         }
         [b'[', ..] => of_numbers(json, options, context),
         _ => Err(refusal("expected a list of numbers or of records, {columns, data} or {csv}")),
@@ -64,7 +65,7 @@ fn of_object(json: &[u8], options: &Options, context: &Context) -> Result<Table>
                 }
                 listed.index = Some(index);
             }
-            read(&listed, options, context)
+            listed.read(options, context)
         }
         _ => Err(refusal("give `columns` with `data`, or `csv` alone")),
     }
@@ -148,6 +149,48 @@ impl<'a> Listed<'a> {
         Ok(Self { pieces, count, form, names, positions, index: None, nested, selective: options.columns.is_some() })
     }
 
+    fn read(&self, options: &Options, context: &Context) -> Result<Table> {
+        let plain = self.form == Form::Rows && !options.prices && !options.series;
+        let table = if plain { self.all_numbers(options, context)? } else { None };
+        table.map_or_else(|| read(self, options, context), Ok)
+    }
+
+    /// The table, written straight into its columns, if every cell is a plain number.
+    fn all_numbers(&self, options: &Options, context: &Context) -> Result<Option<Table>> {
+        let (layout, width, offset) =
+            (Layout::find(self, options)?, self.names.len(), usize::from(self.index.is_some()));
+        let text: usize = self.pieces.iter().map(|piece| piece.0.len()).sum();
+        if layout.wanted.is_empty() || layout.wanted.iter().any(|&column| column < offset) || self.count * width > text
+        {
+            return Ok(None);
+        }
+        context.admit(Limit::Cells, self.count * layout.wanted.len()).at("data")?;
+        let memory = context.reserve_floats(self.count * layout.wanted.len())?;
+        let mut columns: Vec<Vec<f64>> = layout.wanted.iter().map(|_| vec![0.0; self.count]).collect();
+        let mut rests: Vec<&mut [f64]> = columns.iter_mut().map(Vec::as_mut_slice).collect();
+        let ends = self.pieces.iter().skip(1).map(|piece| piece.1).chain([self.count]).collect::<Vec<usize>>();
+        let tasks = self.pieces.iter().zip(ends).map(|(&(text, first), end)| {
+            (
+                text,
+                end - first,
+                rests.iter_mut().filter_map(|rest| rest.split_off_mut(..end - first)).collect::<Vec<_>>(),
+            )
+        });
+        let parsed = context.parallel(tasks, |(text, rows, parts)| {
+            let cells = row_by_row(text, rows, width)?;
+            for (part, column) in parts.into_iter().zip(&layout.wanted) {
+                part.iter_mut().zip(cells.chunks_exact(width)).for_each(|(slot, row)| *slot = row[column - offset]);
+            }
+            Some(())
+        });
+        if parsed.contains(&None) {
+            return Ok(None);
+        }
+        drop(memory);
+        context.keep_floats(self.count * layout.wanted.len())?;
+        Ok(Some(Table { columns, ..layout.table(&layout.wanted, options) }))
+    }
+
     fn at_row(&self, error: Error, row: usize) -> Error {
         if self.nested { error.at(row).at("data").at("data") } else { error.at(row).at("data") }
     }
@@ -192,6 +235,22 @@ impl<'a> Listed<'a> {
             format_args!("each row needs {width} cells, one for each column"),
         )
     }
+}
+
+/// The cells of `rows` lists of `width` numbers each, if that is all that `text` is.
+fn row_by_row(mut text: &[u8], rows: usize, width: usize) -> Option<Vec<f64>> {
+    let mut cells = vec![0.0; rows * width];
+    for row in cells.chunks_exact_mut(width) {
+        text = text.strip_prefix(b"[")?;
+        for (i, cell) in row.iter_mut().enumerate() {
+            text = text.trim_ascii_start();
+            let (number, length) = scan::leading_number(text)?;
+            (*cell, text) =
+                (number, text[length..].trim_ascii_start().strip_prefix(if i + 1 < width { b"," } else { b"]" })?);
+        }
+        text = scan::after_comma(text).ok()?;
+    }
+    Some(cells)
 }
 
 /// A string keeps its escapes here, so that it can be borrowed.

@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 use std::ops::ControlFlow;
 
-use super::{Cell, Options, Rows, brief, dates, number, refusal};
+use super::{Cell, Options, Rows, Table, brief, dates, number, refusal};
 use crate::error::{At, Error, Result, each, require, unknown};
 
 const SAMPLE_ROWS: usize = 100;
@@ -17,14 +17,14 @@ const AMOUNTS: [&str; 10] = ["loss", "claim", "amount", "value", "price", "retur
 pub struct Layout {
     pub names: Vec<String>,
     /// Whether the names come from the file.
-    pub headed: bool,
+    headed: bool,
     /// The first line that can hold data.
     pub first_line: usize,
     /// The columns to read, in order.
     pub wanted: Vec<usize>,
     /// The column that labels the rows, and whether its heading says that it is a time.
     pub index: Option<(usize, bool)>,
-    pub notes: Vec<String>,
+    notes: Vec<String>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -66,8 +66,24 @@ impl Row {
 }
 
 impl Layout {
+    /// A table with the names of the columns in use, and no values yet.
+    pub fn table(&self, used: &[usize], options: &Options) -> Table {
+        let is_named = |name: &str| self.headed && !name.starts_with("column_") && !name.starts_with("Unnamed: ");
+        let is_ignored = |column: &usize| {
+            options.columns.is_none() && used.binary_search(column).is_err() && is_named(&self.names[*column])
+        };
+        Table {
+            names: used.iter().map(|&column| self.names[column].clone()).collect(),
+            ignored: (0..self.names.len()).filter(is_ignored).map(|column| self.names[column].clone()).collect(),
+            notes: self.notes.clone(),
+            ..Table::default()
+        }
+    }
+
     pub fn find(source: &dyn Rows, options: &Options) -> Result<Self> {
-        let rows = sample(source, options.header_row.unwrap_or(0))?;
+        // A source that names its columns needs only a glance at what they hold.
+        let most_cells = if source.names().is_some() { 0 } else { SAMPLE_CELLS };
+        let rows = sample(source, options.header_row.filter(|_| most_cells > 0).unwrap_or(0), most_cells)?;
         if rows.is_empty() {
             return Err(refusal("there are no rows of data"));
         }
@@ -126,9 +142,9 @@ impl Layout {
     }
 }
 
-fn sample(source: &dyn Rows, from: usize) -> Result<Vec<Row>> {
+fn sample(source: &dyn Rows, from: usize, most_cells: usize) -> Result<Vec<Row>> {
     let (mut rows, mut seen) = (Vec::new(), 0);
-    let full = |rows: &[Row], seen: usize| rows.len() >= SAMPLE_ROWS || (seen >= SAMPLE_CELLS && rows.len() >= 8);
+    let full = |rows: &[Row], seen: usize| rows.len() >= SAMPLE_ROWS || (seen >= most_cells && rows.len() >= 8);
     for piece in 0..source.pieces() {
         if full(&rows, seen) {
             break;

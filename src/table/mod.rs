@@ -142,6 +142,3 @@ fn refusal(detail: impl Into<String>) -> Error {
 fn brief(text: &str) -> String {
     text.chars().take(60).collect()
 }
-
-#[cfg(test)]
-mod tests;

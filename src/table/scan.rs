@@ -263,23 +263,12 @@ pub fn read(source: &dyn Rows, options: &Options, context: &Context) -> Result<T
     if let Some(cell) = first(|column| &column.not_positive) {
         return Err(scanner.blame(cell, "a price must be positive"));
     }
-    let (complete, mut is_used) = (first(|column| &column.missing).is_none(), vec![false; layout.names.len()]);
-    let mut table = Table { notes: layout.notes.clone(), ..Table::default() };
-    for (position, column) in used {
-        is_used[position] = true;
-        table.names.push(layout.names[position].clone());
-        table.columns.push(column.values);
-    }
+    let complete = first(|column| &column.missing).is_none();
+    let (positions, columns): (Vec<usize>, _) =
+        used.into_iter().map(|(position, column)| (position, column.values)).unzip();
+    let mut table = Table { columns, ..layout.table(&positions, options) };
     if table.columns.is_empty() {
         return Err(refusal("no column holds data: each is a date or a label; name the `columns` to use"));
-    }
-    if options.columns.is_none() && layout.headed {
-        let unused = layout
-            .names
-            .iter()
-            .zip(is_used)
-            .filter(|(name, used)| !used && !name.starts_with("column_") && !name.starts_with("Unnamed: "));
-        table.ignored = unused.map(|(name, _)| name.clone()).collect();
     }
     let unlabelled = source.names().is_none().then_some((last.0, layout.index.map(|_| last.1)));
     let totals = totals::settle(&summaries, unlabelled, &mut table, options)?;

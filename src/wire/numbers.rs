@@ -58,6 +58,10 @@ fn fill(mut text: &[u8], out: &mut [f64]) -> Option<usize> {
         text = text.trim_ascii_start();
         let Some((number, length)) = scan::leading_number(text) else { return true };
         *slot = number;
+        if let Some([b',', rest @ ..]) = text.get(length..) {
+            text = rest;
+            return false;
+        }
         text = text[length..].trim_ascii_start();
         text.split_off_first().is_some_and(|&next| next != b',')
     })

@@ -1,6 +1,7 @@
 //! A running service for tests. Declare it as `pub mod common;`, since no test file uses all of it.
 
 pub mod cases;
+pub mod laws;
 mod server;
 
 use serde_json::Value;
@@ -76,5 +77,21 @@ pub fn seeded(cases: u32) -> proptest::test_runner::Config {
         failure_persistence: None,
         max_shrink_iters: 40,
         ..Default::default()
+    }
+}
+
+/// A request for /v1/measures that takes minutes and little memory.
+pub fn endless() -> Value {
+    let total = serde_json::json!({"type": "compound", "frequency": {"type": "poisson", "mean": 100}, "severity": {"type": "lognormal", "meanlog": 0, "sdlog": 1}});
+    serde_json::json!({"distribution": total, "measures": [], "method": "simulation", "simulation": {"samples": 100_000_000}})
+}
+
+/// Waits for something that must come about. The minute allowed only turns a hang into a failure.
+#[track_caller]
+pub fn until(holds: impl Fn() -> bool) {
+    let start = std::time::Instant::now();
+    while !holds() {
+        assert!(start.elapsed().as_secs() < 60, "it never came about");
+        std::thread::sleep(std::time::Duration::from_millis(20));
     }
 }

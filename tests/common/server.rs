@@ -70,6 +70,12 @@ impl Server {
         self.send(&format!("GET {path}"), &[], b"")
     }
 
+    /// A sample of /metrics, named without its prefix.
+    pub fn metric(&self, name: &str) -> f64 {
+        let prefix = format!("tailrisk_{name} ");
+        self.get("/metrics").text().lines().find_map(|line| line.strip_prefix(&prefix)?.parse().ok()).unwrap()
+    }
+
     pub fn post(&self, route: &str, request: &Value) -> Reply {
         self.send(&format!("POST {route}"), &["Content-Type: application/json"], request.to_string().as_bytes())
     }

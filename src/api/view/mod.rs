@@ -1,9 +1,15 @@
 //! An answer in the form that suits the caller. Every form is made from the JSON answer alone.
 
+mod charts;
+mod plot;
+mod routes;
+mod tables;
+mod text;
+
+pub use routes::{formats, presets, render};
 use serde::{Deserialize, Serialize};
 
 use super::Computation;
-use crate::context::Context;
 use crate::error::{At, Error, Kind, Result, unknown};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -67,19 +73,4 @@ impl Format {
         };
         if accept.trim().is_empty() { Ok(usual) } else { best.map(|(_, format)| format).ok_or_else(refusal) }
     }
-}
-
-/// The forms in which a computation can answer.
-pub fn formats(_computation: &Computation) -> &'static [Format] {
-    &[Format::Json]
-}
-
-/// Top-level fields, in JSON, that a form needs unless the caller gave them.
-pub fn presets(_computation: &Computation, _format: Format) -> &'static [(&'static str, &'static str)] {
-    &[]
-}
-
-/// A JSON answer in another of the computation's forms.
-pub fn render(_computation: &Computation, _format: Format, json: &[u8], _context: &Context) -> Result<Vec<u8>> {
-    Ok(json.to_vec())
 }

@@ -15,9 +15,11 @@ use crate::figure::Estimate;
 use crate::numerics::inversion::{Column, Effort, Memo, POINT_TERMS, Reading};
 use crate::ruin::{Probe, Probes, Root, Shape, Surplus, Timing, at_roots, difference};
 
-/// A mean is extrapolated from the transform at this many multiples of a discount that takes about `NUDGE` off it.
-const MULTIPLES: usize = 4;
-const NUDGE: f64 = 0.004;
+/// A mean is the slope at zero of a transform, read from multiples of a discount that takes about `NUDGE` off it.
+/// Leaving out zero itself cancels whatever error all those values share.
+const NUDGE: f64 = 0.003;
+const SLOPE: [f64; 5] = [-77.0 / 12.0, 107.0 / 6.0, -19.5, 61.0 / 6.0, -25.0 / 12.0];
+const ROUGHER_SLOPE: [f64; 5] = [-13.0 / 3.0, 9.5, -7.0, 11.0 / 6.0, 0.0];
 
 /// What one discount gives at the size of the drawdown.
 #[derive(Clone, Copy)]
@@ -73,14 +75,16 @@ pub struct Times {
 
 impl Times {
     pub fn new(sizes: &Arc<Sizes>) -> Self {
-        let (condition, rate) = (sizes.condition(), sizes.rate.into());
+        // The error of the rate is the same at every node, so inversion does not amplify it.
+        let condition = sizes.condition() * Estimate::numerical(1.0, 2.0 * sizes.rate.error / sizes.rate.value);
+        let rate = sizes.rate.value.into();
         let climbs = if sizes.event.given_survival { sizes.climbs(sizes.event.capital) } else { 1.0.into() };
         let probes = Probes::new(sizes.surplus(), Self::usable(sizes, sizes.scale.decay));
         Self {
             sizes: sizes.clone(),
             probes,
             condition,
-            undiscounted: Level { rate, ending: rate, climbs: climbs.into() },
+            undiscounted: Level { rate, ending: rate, climbs: climbs.value.into() },
             ruinous: Memo::default(),
         }
     }
@@ -179,26 +183,31 @@ impl Times {
     /// The mean of a time that is positive with the probability `share`.
     fn mean(&self, quantity: Quantity, share: f64) -> Estimate {
         let surplus = self.sizes.surplus();
-        let lost =
-            |gauge: &Gauge, root: &Root| Reading::from(1.0) - self.marginal(quantity, gauge, root) / self.condition;
+        let lost = |gauge: &Gauge, root: &Root| {
+            Reading::from(1.0) - self.marginal(quantity, gauge, root) / self.condition.value
+        };
         let (mut step, coarse) =
             (surplus.time_to_move(self.sizes.event.size).recip(), self.gauge(&self.probes, 2 * POINT_TERMS));
         for _ in 0..150 {
-            let factor = (NUDGE * share / lost(&coarse, &surplus.root(step)).value.re.max(1e-9)).clamp(1e-3, 1e2);
+            let factor = (NUDGE * share / lost(&coarse, &surplus.root(step)).value.re.max(1e-4 * NUDGE * share))
+                .clamp(1e-3, 1e2);
             step *= factor;
             if (0.7..1.4).contains(&factor) || factor.is_nan() {
                 break;
             }
         }
-        let roots: [Root; MULTIPLES] = std::array::from_fn(|j| surplus.root(step * (j + 1) as f64));
+        let roots: [Root; 5] = std::array::from_fn(|j| surplus.root(step * (j + 1) as f64));
         let mut unfitted = 0.0;
         let mean = self.effort(1e-6).settle(|terms| {
             let gauge = self.gauge(&self.probes, terms);
-            let [a, b, c, d] = roots.each_ref().map(|root| lost(&gauge, root) / root.q);
-            unfitted = (a - b * 3.0 + c * 3.0 - d).value.re.abs();
-            a * 4.0 - b * 6.0 + c * 4.0 - d
+            let values = roots.each_ref().map(|root| lost(&gauge, root) / step);
+            let slope = |weights: [f64; 5]| {
+                values.iter().zip(weights).fold(Reading::from(0.0), |sum, (&value, weight)| sum + value * weight)
+            };
+            unfitted = (slope(SLOPE) - slope(ROUGHER_SLOPE)).value.re.abs();
+            slope(SLOPE)
         });
-        mean.widen(0.5 * unfitted)
+        mean.widen(0.5 * unfitted + mean.value.abs() * self.condition.error / self.condition.value)
     }
 
     pub fn law(self: &Arc<Self>, quantity: Quantity) -> Distribution {

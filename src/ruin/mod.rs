@@ -6,6 +6,7 @@
 
 mod allocation;
 mod by_horizon;
+mod capped;
 mod computed;
 mod criteria;
 mod crossing;

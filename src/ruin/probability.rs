@@ -12,9 +12,10 @@ use super::{renewal, simulate};
 use crate::context::Context;
 use crate::error::{At, Result, require};
 use crate::figure::{Estimate, Figure};
+use crate::numerics::inversion::{BAND, band_of};
 use crate::simulation::Simulation;
 
-type Curve<'a> = Box<dyn Fn(f64) -> Estimate + 'a>;
+type Curve<'a> = Box<dyn Fn(f64) -> Estimate + Sync + 'a>;
 
 /// The probability of ruin of one model over one horizon, for any capital.
 pub struct Engine<'a> {
@@ -80,11 +81,18 @@ impl<'a> Engine<'a> {
             simulate::probabilities(self.context, self.model, capitals, self.horizon, self.simulation)
         };
         let Some(curve) = &self.curve else { return simulated(capitals) };
-        let computed = |(i, &u): (usize, &f64)| {
-            self.context.report(0.9 * i as f64 / capitals.len() as f64);
-            Figure::from(curve(u).within(0.0, 1.0))
-        };
-        let mut figures: Vec<Figure> = capitals.iter().enumerate().map(computed).collect();
+        // With no horizon the capitals of one band share a series, and so go to one thread.
+        let mut order: Vec<usize> = (0..capitals.len()).collect();
+        order.sort_unstable_by(|&i, &j| capitals[i].total_cmp(&capitals[j]));
+        let band = |i: usize| band_of(capitals[i].max(f64::MIN_POSITIVE), BAND as f64);
+        let groups: Vec<&[usize]> = order.chunk_by(|&i, &j| self.horizon.is_none() && band(i) == band(j)).collect();
+        let (context, count) = (self.context, groups.len() as f64);
+        let computed = context.parallel(groups.into_iter().enumerate(), |(k, group)| {
+            context.report(0.9 * k as f64 / count);
+            group.iter().map(|&i| curve(capitals[i]).within(0.0, 1.0)).collect::<Vec<_>>()
+        });
+        let mut figures = vec![Figure::from(Estimate::exact(f64::NAN)); capitals.len()];
+        order.into_iter().zip(computed.concat()).for_each(|(i, p)| figures[i] = p.into());
         // Two laws on lattices can leave a transform so rough that simulation does better.
         let is_rough = |p: Estimate| {
             p.error.is_nan() || p.error.powi(2) * self.simulation.samples as f64 > 25.0 * p.value.max(1e-4)

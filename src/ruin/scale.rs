@@ -7,11 +7,12 @@
 
 use num_complex::Complex64;
 
+use super::capped::Capped;
 use super::surplus::{Point, Root, Surplus};
 use crate::distribution::generic::ascending;
 use crate::figure::Estimate;
 use crate::numerics::inversion::{Inverse, Memo, band_of};
-use crate::numerics::panels::{Aim, Panels, Spectrum, geometric, power_head};
+use crate::numerics::panels::{Aim, Panels, geometric};
 use crate::numerics::roots::increasing_root;
 
 /// Capitals within this ratio share one cap, which stands a little above them all.
@@ -45,27 +46,6 @@ pub struct Scale {
     pub decay: f64,
     /// By curve and cap.
     inverses: Memo<(Curve, u64), Inverse>,
-}
-
-/// The transforms of the tails of orders 2 to 4, cut off at a cap.
-struct Capped {
-    spectra: Vec<Spectrum>,
-}
-
-impl Capped {
-    fn new(surplus: &Surplus, cap: f64, orders: usize) -> Self {
-        let table = surplus.levy.table();
-        let spectrum = |order: usize| {
-            let tail = table.tail(order).until(cap);
-            let head = power_head(|x| table.at(order, x).value, tail.start());
-            Spectrum::new(&tail.with_head(head))
-        };
-        Self { spectra: (2..=orders).map(spectrum).collect() }
-    }
-
-    fn transform(&self, order: usize, s: Complex64) -> Complex64 {
-        self.spectra[order - 2].at(s)
-    }
 }
 
 impl Curve {

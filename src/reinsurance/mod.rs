@@ -9,8 +9,8 @@ mod search;
 mod single;
 
 pub use cover::Cover;
-pub use evaluate::{Evaluation, Treaty};
-pub use optimize::{Form, Optimum, Structure, Wanted};
+pub use evaluate::Treaty;
+pub use optimize::{Form, Structure, Wanted};
 
 use crate::context::Context;
 use crate::scenarios::{Joint, Scenarios};

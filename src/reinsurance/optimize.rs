@@ -8,9 +8,9 @@ use super::single::Single;
 use super::{Book, Cover, Risks};
 use crate::copula::Copula;
 use crate::distribution::{Distribution, Sample, Tail, Tails};
-use crate::error::{At, Error, Result};
+use crate::error::{Error, Result};
 use crate::figure::{Estimate, Figure, Method};
-use crate::measure::{Measure, Outline, Query, Simulated};
+use crate::measure::{Answer, Measure, Outline, Query, Simulated};
 use crate::numerics::kernels::sum;
 use crate::scenarios::{Joint, Scenarios};
 use crate::simulation::{Simulation, Tally};
@@ -77,6 +77,12 @@ impl Wanted {
     }
 }
 
+/// The figure from a query of the one measure, which the request calls `measure`.
+fn only_measure(answer: Result<Answer>) -> Result<Figure> {
+    let placed = |error: Error| Error { pointer: error.pointer.replacen("/measures/0", "/measure", 1), ..error };
+    answer.map(|mut answer| answer.measures.swap_remove(0)).map_err(placed)
+}
+
 /// A figure with the premium added.
 fn charged(mut figure: Figure, premium: Estimate) -> Figure {
     let method = figure.estimate.method;
@@ -132,11 +138,15 @@ impl Book<'_> {
         let nothing = vec![Cover::NOTHING; covers.len()];
         let (premiums, unreinsured) = (premiums(&covers), self.measure_retained(wanted, &nothing)?);
         let retained = if covers == nothing { unreinsured.clone() } else { self.measure_retained(wanted, &covers)? };
-        Ok(Optimum {
-            treaties: covers.into_iter().zip(premiums.iter().map(|premium| premium.value)).collect(),
-            objective: charged(retained, premiums.into_iter().sum()),
-            unreinsured,
-        })
+        let objective = charged(retained, premiums.iter().copied().sum());
+        // A search on samples can buy a sliver that exact figures show to be a loss.
+        let exact = objective.estimate.method.max(unreinsured.estimate.method) < Method::Simulation;
+        if wanted.structure == Structure::Joint && exact && objective.value() > unreinsured.value() {
+            let treaties = vec![(Cover::NOTHING, 0.0); covers.len()];
+            return Ok(Optimum { treaties, objective: unreinsured.clone(), unreinsured });
+        }
+        let treaties = covers.into_iter().zip(premiums.iter().map(|premium| premium.value)).collect();
+        Ok(Optimum { treaties, objective, unreinsured })
     }
 
     /// The risks, if they are independent and their evar, whose cumulants add, is wanted.
@@ -158,7 +168,7 @@ impl Book<'_> {
             Risks::Data(data) => {
                 let mut totals = vec![0.0; data.rows()];
                 data.columns.iter().zip(covers).for_each(|(column, &cover)| add_retained(&mut totals, column, cover));
-                return Ok(self.answer_rows(data, totals, &query)?.measures.swap_remove(0));
+                return only_measure(self.answer_rows(data, totals, &query));
             }
         };
         let laws = joint.laws.iter().zip(covers).map(|(law, cover)| cover.retained_law(law)).collect();
@@ -168,7 +178,7 @@ impl Book<'_> {
             let settled = wanted.measure.settled_by(&retained.outline(&vec![1.0; covers.len()]));
             return Ok(settled.unwrap_or_else(|| independent.entropic(&retained.laws).0.into()));
         }
-        Ok(self.answer(&retained, &query)?.measures.swap_remove(0))
+        only_measure(self.answer(&retained, &query))
     }
 
     fn search(&self, wanted: &Wanted, laws: &[Distribution], alone: Vec<Cover>) -> Result<Vec<Cover>> {

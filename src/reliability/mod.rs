@@ -10,7 +10,6 @@ mod space;
 mod subset;
 mod tail;
 
-pub use design::{Constraint, Design, DesignVariable, Designed};
-pub use form::DesignPoint;
+pub use design::{Constraint, Design, DesignVariable};
 pub use limit_state::{Formula, LimitState, Structure};
 pub use tail::Failure;

@@ -79,13 +79,24 @@ pub struct Solution {
 impl Program<'_> {
     /// The best weights and the best bound that the method reaches. The caller judges the gap between them.
     pub fn solve(&self, context: &Context, block: &mut dyn Block) -> Solution {
+        let mut best = Solution { value: f64::INFINITY, bound: f64::NEG_INFINITY, ..Solution::default() };
+        // Bold steps can strand the iterate at a kink. Then short ones, which keep near the central path, try again.
+        for least_centring in [0.003, 0.4] {
+            if self.follow(context, block, least_centring, &mut best) {
+                break;
+            }
+        }
+        best
+    }
+
+    /// Improves `best`, shrinking the barrier by no more than `least_centring` a step. False if the gap stays wide.
+    fn follow(&self, context: &Context, block: &mut dyn Block, least_centring: f64, best: &mut Solution) -> bool {
         let mut x = self.inside();
         let barrier = 0.5 * magnitude(self.cost).max(1.0);
         let (t, positive) = block.start(&x, barrier);
         x.push(t);
         let fences = Fences::new(self.region, &x, positive, barrier);
-        let mut run = Run { program: self, block, fences, x };
-        let mut best = Solution { value: f64::INFINITY, bound: f64::NEG_INFINITY, ..Solution::default() };
+        let mut run = Run { program: self, block, fences, x, least_centring };
         let (mut stalls, finest) = (0, self.aim.min(AIM));
         for _ in 0..MOST_STEPS {
             context.checkpoint();
@@ -93,18 +104,18 @@ impl Program<'_> {
             let (products, size) = (run.sum(Pairs::products), run.block.value().abs().max(0.1).max(0.1 * barrier));
             if products < (3.0 * self.aim).max(1e-5) * size {
                 let before = best.value - best.bound;
-                run.certify(&mut best);
+                run.certify(best);
                 let gap = best.value - best.bound;
                 stalls = if gap < 0.9 * before || products > finest * size { 0 } else { stalls + 1 };
                 if gap <= self.aim * size || stalls > if gap < 100.0 * AIM * size { 2 } else { 15 } {
-                    return best;
+                    return gap <= self.aim.max(300.0 * AIM) * size;
                 }
             }
             if !run.step(context, hessian, 0.1 * finest * size) {
                 break;
             }
         }
-        best
+        false
     }
 
     /// The start, moved away from the bounds.
@@ -125,6 +136,7 @@ struct Run<'a> {
     fences: Fences,
     /// The weights, then `t`.
     x: Vec<f64>,
+    least_centring: f64,
 }
 
 impl Run<'_> {
@@ -164,7 +176,7 @@ impl Run<'_> {
         let direction = self.direct(&system, Aim { barrier: 0.0, correction: 0.0 });
         let trial = self.lengths(&direction, 1.0);
         let centring = (self.sum(|pairs| pairs.products_after(trial)) / products).clamp(0.0, 1.0).powi(3);
-        let barrier = (centring * products).max(0.003 * products).max(floor) / self.sum(Pairs::total_share);
+        let barrier = (centring.max(self.least_centring) * products).max(floor) / self.sum(Pairs::total_share);
         let direction = self.direct(&system, Aim { barrier, correction: trial.primal.min(trial.dual).sqrt() });
         let lengths = self.lengths(&direction, 0.99);
         add_scaled(&mut self.x, lengths.primal, &direction);

@@ -57,7 +57,7 @@ impl<'a> Smooth<'a> {
 
 impl Block for Smooth<'_> {
     fn start(&mut self, weights: &[f64], barrier: f64) -> (f64, bool) {
-        self.z = combine(self.shape.columns(), weights);
+        (self.z, self.offset) = (combine(self.shape.columns(), weights), 0.0);
         (self.shape.scale(&self.z) + 0.2 * barrier, true)
     }
 

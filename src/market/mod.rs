@@ -208,7 +208,8 @@ mod tests {
         let [plain, filtered] = [ALL[0], ALL[3]].map(|forecaster| rolling.backtest(forecaster).unwrap());
         assert!(plain.coverage.independence.p_value < 1e-3);
         assert!(filtered.coverage.conditional_coverage.p_value > 0.01);
-        assert!(filtered.shortfall_z2.unwrap().abs() < 0.15);
+        // Its standard error is one over the root of the exceedances due, 0.045. A short window biases it by two.
+        assert!(filtered.shortfall_z2.unwrap().abs() < 4.5 * 0.045);
     }
 
     #[test]

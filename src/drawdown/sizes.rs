@@ -141,6 +141,12 @@ impl Sizes {
             .map_or(all, |blurred| all - blurred.at(1, z + self.slack()))
     }
 
+    /// `E T` with no condition, as the time spent at all depths. Nothing for a model without jumps, which lacks that.
+    pub fn mean_time(&self) -> Option<Estimate> {
+        let has_occupation = self.blurred.is_some() && !self.event.given_survival;
+        has_occupation.then(|| self.crossing.occupation.integral() + self.crossing.atom)
+    }
+
     /// The probability that the last claim falls from the maximum itself.
     pub fn falls_from_peak(&self) -> Estimate {
         if self.crossing.atom.value == 0.0 {

@@ -220,7 +220,18 @@ impl Times {
             let gauge = this.gauge(&this.probes, terms);
             at_roots(this.sizes.surplus(), roots, |root| this.marginal(quantity, &gauge, root))
         });
-        let (mean, tail) = (self.mean(quantity, 1.0 - atom.value), self.sizes.event.tails(surplus, quantity).upper);
+        let tail = self.sizes.event.tails(surplus, quantity).upper;
+        let mean = match (quantity, self.sizes.mean_time()) {
+            (Quantity::Time, Some(mean)) => mean,
+            (_, whole) => {
+                let mean = self.mean(quantity, 1.0 - atom.value);
+                // A very rare drawdown has a faint transform, and then all but the end of its time is before the peak.
+                let whole = whole.filter(|_| quantity == Quantity::PeakTime && mean.error > 1e-5 * mean.value);
+                let by_speed =
+                    whole.map(|whole| whole - self.mean(Quantity::Speed, 1.0 - self.sizes.falls_from_peak().value));
+                by_speed.filter(|other| other.error < mean.error).unwrap_or(mean)
+            }
+        };
         let shape = timing.shape(self.condition, mean.value.abs() / (1.0 - atom.value), tail);
         Shape { mean: Some(mean), atoms: [atom, 0.0.into()], ..shape }.law(&surplus.context)
     }

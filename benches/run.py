@@ -5,6 +5,7 @@ import importlib
 import sys
 from pathlib import Path
 
+import load
 from harness import Workload, best_time, encode, serving
 
 HERE = Path(__file__).resolve().parent
@@ -44,16 +45,18 @@ def against_peers(binary: Path, rows: list[Workload], with_peers: bool) -> bool:
 
 
 def scaling(binary: Path, rows: list[Workload]) -> None:
-    header("workload", "time", "at 10x", "ratio", "peak MB", "at 10x", "4 x body + 50 at 10x")
+    header("workload", "time", "at 10x", "ratio", "peak MB", "at 10x", "4 x body + 50 at 10x", "stops in")
     for row in (row for row in rows if row.scales):
         measured = []
         for request in (row.request(1), row.request(10)):
             with serving(binary) as service:
-                measured.append((service.time(row.route, request)[0], service.peak_megabytes()))
+                seconds = service.time(row.route, request)[0]
+                measured.append((seconds, service.peak_megabytes()))
+                stop = max(load.time_to_stop(service, row.route, request, share * seconds) for share in (0.2, 0.5))
         (once, small), (tenfold, large) = measured
         allowed = 4 * len(encode(request)) / 1e6 + 50
         times = f"{duration(once)} | {duration(tenfold)} | {tenfold / once:.1f}"
-        print(f"| {row.name} | {times} | {small:.0f} | {large:.0f} | {allowed:.0f} |", flush=True)
+        print(f"| {row.name} | {times} | {small:.0f} | {large:.0f} | {allowed:.0f} | {duration(stop)} |", flush=True)
 
 
 def threads(binary: Path, rows: list[Workload]) -> None:
@@ -78,6 +81,8 @@ def main() -> int:
     if not arguments.ratios_only:
         scaling(arguments.binary, rows)
         threads(arguments.binary, rows)
+        load.rate(arguments.binary)
+        load.overload(arguments.binary)
     return 0 if agreed else 1
 
 

@@ -11,7 +11,11 @@ POINTS, SPAN = 2**18, 16384.0
 
 def request(size: int) -> Json:
     frequency = {"type": "poisson", "mean": COUNT * size}
-    total = {"type": "compound", "frequency": frequency, "severity": {"type": "lognormal", "meanlog": 0, "sdlog": SDLOG}}
+    total = {
+        "type": "compound",
+        "frequency": frequency,
+        "severity": {"type": "lognormal", "meanlog": 0, "sdlog": SDLOG},
+    }
     return {"distribution": total, "measures": [{"type": "var", "level": LEVEL}]}
 
 
@@ -49,6 +53,8 @@ WORKLOADS = [
         target=5,
         peers=[Peer("tilted scipy FFT", tilted_fft), Peer("aggregate", aggregate)],
         # The package rounds claims to its grid, and its answer is a point of that grid.
-        agree=lambda answer, theirs: abs(theirs / answer["measures"][0]["value"] - 1) < (1e-6 if theirs * 16 % 1 else 1e-4),
+        agree=lambda answer, theirs: (
+            abs(theirs / answer["measures"][0]["value"] - 1) < (1e-6 if theirs * 16 % 1 else 1e-4)
+        ),
     )
 ]

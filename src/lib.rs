@@ -1,6 +1,5 @@
 //! An HTTP service for risk computations.
 #![deny(unsafe_code)]
-#![allow(dead_code, unused_imports)]
 
 mod allocation;
 mod api;

@@ -124,3 +124,16 @@ proptest! {
         }
     }
 }
+
+/// A million claims of which one reaches the layer are one claim of the excess law.
+#[test]
+fn a_high_layer_of_many_claims_keeps_its_accuracy() {
+    let of = |mean: f64, scale: f64, attachment: f64| {
+        let severity = json!({"type": "layer", "distribution": {"type": "pareto", "shape": 2, "scale": scale}, "attachment": attachment, "limit": 500});
+        answer("/v1/measures", &json!({"distribution": compound(json!({"type": "poisson", "mean": mean}), severity)}))
+    };
+    let (many, thinned) = (of(1e6, 1.0, 999.0), of(1.0, 1000.0, 0.0));
+    for (figure, truth) in (0..2).map(|i| (&many["measures"][i], value(&thinned["measures"][i]))) {
+        assert!((value(figure) - truth).abs() < 1e-7 * truth && common::reach(figure) < 1e-6 * truth, "{figure} {truth}");
+    }
+}

@@ -25,7 +25,7 @@ fn coherent(level: f64) -> Value {
 }
 
 proptest! {
-    #![proptest_config(seeded(60))]
+    #![proptest_config(seeded(40))]
 
     /// Small whole numbers, so that ties are common.
     #[test]

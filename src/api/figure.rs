@@ -14,24 +14,24 @@ struct Written<'a> {
     #[schema(required)]
     value: Option<f64>,
     /// How the number was got. `empirical` is exact for the data given.
-    #[schema(inline)]
-    method: MethodName,
+    method: FigureMethod,
     /// A bound on the absolute error; for `simulation`, the standard error; null for `approximation`.
     #[serde(skip_serializing_if = "Option::is_none")]
     #[schema(value_type = Option<f64>)]
     error: Option<Option<f64>>,
     /// Why there is no value.
     #[serde(skip_serializing_if = "Option::is_none")]
-    #[schema(inline, nullable = false)]
-    reason: Option<Reason>,
+    #[schema(nullable = false)]
+    reason: Option<FigureReason>,
     /// The cause behind `reason`, or a caution about the value.
     #[serde(skip_serializing_if = "Option::is_none")]
     detail: Option<&'a str>,
 }
 
+/// How a number was got.
 #[derive(Serialize, ToSchema)]
 #[serde(rename_all = "snake_case")]
-enum MethodName {
+enum FigureMethod {
     ClosedForm,
     Empirical,
     Numerical,
@@ -39,9 +39,10 @@ enum MethodName {
     Approximation,
 }
 
+/// Why a figure has no value.
 #[derive(Serialize, ToSchema)]
 #[serde(rename_all = "snake_case")]
-enum Reason {
+enum FigureReason {
     Infinite,
     Undefined,
 }
@@ -50,7 +51,7 @@ impl Serialize for Figure {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
         let Estimate { value, error, method } = self.estimate;
         let reason =
-            if self.undefined { Some(Reason::Undefined) } else { value.is_infinite().then_some(Reason::Infinite) };
+            if self.undefined { Some(FigureReason::Undefined) } else { value.is_infinite().then_some(FigureReason::Infinite) };
         if reason.is_none() && (value.is_nan() || !error.is_finite()) {
             return Err(S::Error::custom("a figure could not be computed to any stated accuracy for these inputs"));
         }
@@ -60,11 +61,11 @@ impl Serialize for Figure {
             reason,
             detail: self.detail.as_deref(),
             method: match method {
-                Method::ClosedForm => MethodName::ClosedForm,
-                Method::Empirical => MethodName::Empirical,
-                Method::Numerical => MethodName::Numerical,
-                Method::Simulation => MethodName::Simulation,
-                Method::Approximation => MethodName::Approximation,
+                Method::ClosedForm => FigureMethod::ClosedForm,
+                Method::Empirical => FigureMethod::Empirical,
+                Method::Numerical => FigureMethod::Numerical,
+                Method::Simulation => FigureMethod::Simulation,
+                Method::Approximation => FigureMethod::Approximation,
             },
         };
         written.serialize(serializer)
@@ -77,4 +78,8 @@ impl PartialSchema for Figure {
     }
 }
 
-impl ToSchema for Figure {}
+impl ToSchema for Figure {
+    fn schemas(schemas: &mut Vec<(String, Schema)>) {
+        Written::schemas(schemas);
+    }
+}

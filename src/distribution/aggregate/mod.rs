@@ -51,7 +51,7 @@ pub fn independent_sum(parts: Vec<Distribution>, context: &Context) -> Option<Di
     let spread =
         parts.iter().map(|part| part.inverse(Rank::above(0.25)) - part.inverse(Rank::below(0.25))).fold(0.0, f64::max);
     let depth = |part: &Distribution| {
-        let far = if lighter > 0.0 { Rank::below(1e-12) } else { Rank::above(1e-12) };
+        let far = if lighter > 0.0 { Rank::below(1e-10) } else { Rank::above(1e-10) };
         (part.inverse(far) - part.inverse(Rank::below(0.5))).abs()
     };
     if tails.lower.rate() == 0.0 && tails.upper.rate() == 0.0 && parts.iter().any(|part| depth(part) > 2e3 * spread) {

@@ -92,10 +92,9 @@ impl Remainder {
             values.iter_mut().zip(atoms.spectrum(grid, ln_scale, context)).for_each(|(value, part)| *value -= part);
         }
         for (single, held, gains) in kept {
-            let chosen = Nodes::of_atoms(
-                single.chosen.iter().map(|atom| Atom { value: atom.value.min(held.ceiling), ..*atom }),
-                0.0,
-            );
+            let moving = single.chosen.iter().filter(|atom| atom.value != 0.0);
+            let chosen = Nodes::of_atoms(moving.map(|atom| Atom { value: atom.value.min(held.ceiling), ..*atom }), 0.0);
+            let not_zero = single.rest + chosen.total(0.0);
             let companions = listed(&single.companions);
             let weight = companions.total(0.0);
             moments.0 -= weight * single.rest;
@@ -103,8 +102,8 @@ impl Remainder {
             let parts =
                 companions.spectrum(grid, ln_scale, context).into_iter().zip(chosen.spectrum(grid, 0.0, context));
             for (k, (others, on_atoms)) in parts.enumerate() {
-                values[k] -= others * (1.0 + gains[k] - on_atoms);
-                rounding[k] += 4.0 * f64::EPSILON * others.l1_norm() * (1.0 + gains[0].re.abs());
+                values[k] -= others * (not_zero + gains[k] - on_atoms);
+                rounding[k] += 4.0 * f64::EPSILON * others.l1_norm() * (not_zero + gains[0].re.abs());
             }
         }
         Self { values, rounding, inherited, ln_scale, moments }

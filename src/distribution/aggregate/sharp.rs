@@ -34,6 +34,21 @@ pub struct Single {
     pub companions: Vec<Atom>,
 }
 
+fn mostly_zero(atoms: &[Atom]) -> bool {
+    atoms.iter().any(|atom| atom.value == 0.0 && atom.probability > 0.5)
+}
+
+impl Single {
+    /// Under a high layer nearly every claim is 0, and the side of `x` that holds 0 has no digits for the rest.
+    fn safer_side(&self, side: Side, x: f64) -> Side {
+        match mostly_zero(&self.chosen) {
+            true if x >= 0.0 => Side::Upper,
+            true => Side::Lower,
+            false => side,
+        }
+    }
+}
+
 /// Sorts atoms and joins those at one place.
 fn merged(mut atoms: Vec<Atom>, context: &Context) -> Vec<Atom> {
     atoms.sort_unstable_by(|a, b| context.compare(a.value, b.value));
@@ -95,10 +110,14 @@ impl Sharp {
             let few = term.atoms.len().pow(2) <= MOST_PAIRS;
             let chosen: Vec<Atom> =
                 term.atoms.iter().copied().filter(|atom| few || atom.probability >= 0.005).collect();
-            let rest = match chosen[..] {
-                _ if term.discrete && few => 0.0,
-                [Atom { value: 0.0, .. }] => term.severity.survival(0.0) + term.severity.cdf(-f64::MIN_POSITIVE),
-                _ => (1.0 - chosen.iter().map(|atom| atom.probability).sum::<f64>()).max(0.0),
+            let total = |atoms: &mut dyn Iterator<Item = &Atom>| atoms.map(|atom| atom.probability).sum::<f64>();
+            let rest = if term.discrete && few {
+                0.0
+            } else if mostly_zero(&chosen) {
+                let moving = term.severity.survival(0.0) + term.severity.cdf(-f64::MIN_POSITIVE);
+                (moving - total(&mut chosen.iter().filter(|atom| atom.value != 0.0))).max(0.0)
+            } else {
+                (1.0 - total(&mut chosen.iter())).max(0.0)
             };
             (totals(term.frequency, &chosen, rest, context), chosen, rest)
         };
@@ -136,9 +155,10 @@ impl Sharp {
                 // The sum that made a companion may have rounded past the atom that `x` is meant to be on.
                 let gap = x - companion.value;
                 let gap = terms[single.term].atom_near(gap, SAME * x.abs()).unwrap_or(gap);
-                let whole =
-                    if side == Side::Upper { severity.survival_estimate(gap) } else { severity.cdf_estimate(gap) };
-                total = total + (whole - beyond(&single.chosen, side, gap)) * companion.probability;
+                let kept = single.safer_side(side, gap);
+                let whole = if kept == Side::Upper { severity.survival_estimate(gap) } else { severity.cdf_estimate(gap) };
+                let part = whole - beyond(&single.chosen, kept, gap);
+                total = total + (if kept == side { part } else { -part + single.rest }) * companion.probability;
             }
         }
         total
@@ -146,17 +166,18 @@ impl Sharp {
 
     /// The mean distance beyond `x` of the same, with the claims of each term held under its ceiling.
     pub fn excess(&self, terms: &[Term], ceilings: &[f64], side: Side, x: f64, top: f64) -> Estimate {
-        let of_atoms = |atoms: &[Atom], x: f64| {
-            Estimate::closed(
-                atoms.iter().map(|atom| atom.probability * (side.sign() * (atom.value - x)).max(0.0)).sum(),
-            )
+        let of_atoms = |atoms: &[Atom], side: Side, x: f64| {
+            Estimate::closed(atoms.iter().map(|atom| atom.probability * (side.sign() * (atom.value - x)).max(0.0)).sum())
         };
-        let mut total = of_atoms(up_to(&self.atoms, top), x);
+        let mut total = of_atoms(up_to(&self.atoms, top), side, x);
         for single in &self.singles {
             let (severity, ceiling) = (&terms[single.term].severity, ceilings[single.term]);
+            let mean = severity.mean() - single.chosen.iter().map(|atom| atom.probability * atom.value).sum::<f64>();
             let off_atoms = |gap: f64| {
-                (if side == Side::Upper { severity.stop_loss(gap) } else { severity.shortfall(gap) })
-                    - of_atoms(&single.chosen, gap)
+                let kept = single.safer_side(side, gap);
+                let whole = if kept == Side::Upper { severity.stop_loss(gap) } else { severity.shortfall(gap) };
+                let part = whole - of_atoms(&single.chosen, kept, gap);
+                if kept == side { part } else { part + (mean - gap * single.rest) * side.sign() }
             };
             let above_ceiling = if side == Side::Upper { off_atoms(ceiling) } else { Estimate::exact(0.0) };
             for companion in up_to(&single.companions, top) {

@@ -16,7 +16,7 @@ static RULE: LazyLock<Vec<(f64, f64)>> = LazyLock::new(|| gauss_legendre(8));
 /// Panels that may be added by halving.
 const MOST_PANELS: usize = 1 << 13;
 /// The chance, over all claims of a period, of a gain so large that it is cut short.
-const RAREST_GAIN: (f64, f64) = (1e-60, 1e-12);
+const RAREST_GAINS: [f64; 4] = [1e-60, 1e-12, 1e-10, 1e-8];
 
 pub struct Term {
     pub frequency: Frequency,
@@ -38,12 +38,14 @@ impl Term {
     pub fn new(frequency: Frequency, severity: Distribution) -> Self {
         let (atoms, low) = (severity.atoms(), severity.support().0);
         let discrete = severity.as_discrete().is_some();
-        let rarest = if severity.tails().lower.rate() > 0.0 { RAREST_GAIN.0 } else { RAREST_GAIN.1 };
-        let cut = if low.is_finite() { 0.0 } else { rarest };
-        let floor = if low.is_finite() { low } else { severity.inverse(Rank::below(cut / frequency.mean().max(1.0))) };
         let (gain, loss) = (severity.cdf(-f64::MIN_POSITIVE), severity.survival(0.0));
         let typical = if loss > 0.0 { severity.inverse(Rank::above(0.5 * loss)) } else { 0.0 };
         let scale = if gain > loss { -severity.inverse(Rank::below(0.5 * gain)) } else { typical };
+        // A heavy tail of gains is cut nearer where following it would leave the body unresolved.
+        let cuts = if severity.tails().lower.rate() > 0.0 { &RAREST_GAINS[..1] } else { &RAREST_GAINS[1..] };
+        let floors = cuts.iter().map(|&cut| (cut, severity.inverse(Rank::below(cut / frequency.mean().max(1.0)))));
+        let nearer = |far: (f64, f64), near| if far.1 < -1e3 * scale { near } else { far };
+        let (cut, floor) = low.is_infinite().then(|| floors.reduce(nearer)).flatten().unwrap_or((0.0, low));
         let knots = match severity.method() > Method::Empirical {
             _ if discrete => Vec::new(),
             true => generic::breaks(&*severity),

@@ -134,6 +134,9 @@ fn a_high_layer_of_many_claims_keeps_its_accuracy() {
     };
     let (many, thinned) = (of(1e6, 1.0, 999.0), of(1.0, 1000.0, 0.0));
     for (figure, truth) in (0..2).map(|i| (&many["measures"][i], value(&thinned["measures"][i]))) {
-        assert!((value(figure) - truth).abs() < 1e-7 * truth && common::reach(figure) < 1e-6 * truth, "{figure} {truth}");
+        assert!(
+            (value(figure) - truth).abs() < 1e-7 * truth && common::reach(figure) < 1e-6 * truth,
+            "{figure} {truth}"
+        );
     }
 }

@@ -50,8 +50,11 @@ enum FigureReason {
 impl Serialize for Figure {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
         let Estimate { value, error, method } = self.estimate;
-        let reason =
-            if self.undefined { Some(FigureReason::Undefined) } else { value.is_infinite().then_some(FigureReason::Infinite) };
+        let reason = if self.undefined {
+            Some(FigureReason::Undefined)
+        } else {
+            value.is_infinite().then_some(FigureReason::Infinite)
+        };
         if reason.is_none() && (value.is_nan() || !error.is_finite()) {
             return Err(S::Error::custom("a figure could not be computed to any stated accuracy for these inputs"));
         }

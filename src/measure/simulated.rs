@@ -39,10 +39,6 @@ impl Simulated {
         Ok(Self { sample: Sample::new(values, context), outline, context: context.clone() })
     }
 
-    pub fn sample(&self) -> &Sample {
-        &self.sample
-    }
-
     fn count(&self) -> f64 {
         self.sample.values().len() as f64
     }
@@ -133,10 +129,11 @@ impl Simulated {
             Measure::TailMedian { level } => self.quantile_spread(median_beyond(level), value),
             Measure::ConditionalValueAtRisk { level } => {
                 let quantile = law.inverse(Rank::below(level));
-                Spread {
-                    draws: draws_in(1.0 - level),
-                    ..plain(self.scatter(|x| (x - quantile).max(0.0)) / (1.0 - level))
-                }
+                // A tail that lies on one atom shows no scatter, though the atom may truly be too light to hold it all.
+                let rank = Rank::below(level);
+                let lower = law.inverse(Rank::above((rank.above + 3.0 * (rank.above * rank.below / n).sqrt()).min(1.0)));
+                let edge = if quantile == maximum { lower } else { quantile };
+                Spread { draws: draws_in(1.0 - level), ..plain(self.scatter(|x| (x - edge).max(0.0)) / (1.0 - level)) }
             }
             Measure::ConditionalTailExpectation { level } => {
                 let quantile = law.inverse(Rank::below(level));

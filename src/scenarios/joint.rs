@@ -7,7 +7,7 @@ use crate::distribution::{Distribution, Elliptical, affine, comonotonic_sum, con
 use crate::error::Result;
 use crate::figure::Estimate;
 use crate::measure::{Answer, Measure, Outline, Query};
-use crate::numerics::kernels::{add_scaled, dot};
+use crate::numerics::kernels::add_scaled;
 use crate::simulation::{Simulation, Stream};
 
 /// Values of all risks together that are drawn in one go when only their sum is kept.

@@ -23,7 +23,7 @@ pub use order::Repeats;
 pub use totals::Totals;
 
 use crate::context::Context;
-use crate::error::{At, Error, Kind, Result};
+use crate::error::{Error, Kind, Result};
 
 /// Bytes of text that one thread reads at a time.
 const PIECE: usize = 1 << 17;

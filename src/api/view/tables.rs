@@ -98,7 +98,9 @@ fn flatten(path: &str, value: &Value, names: &[String], row: &mut Row) {
             row.extend([(path.to_owned(), value), (joined(path, "error"), error)]);
         }
         Value::Object(fields) if path == "distribution" => {
-            let parameters = fields.iter().skip(1).map(|(name, value)| format!("{name}={}", super::text::rounded(value.as_f64().unwrap_or_default(), 10)));
+            let parameters = fields.iter().skip(1).map(|(name, value)| {
+                format!("{name}={}", super::text::rounded(value.as_f64().unwrap_or_default(), 10))
+            });
             row.extend([
                 ("type".into(), plain(&value["type"])),
                 ("parameters".into(), Cell::Text(parameters.collect::<Vec<_>>().join(" "))),

@@ -156,7 +156,8 @@ impl Sharp {
                 let gap = x - companion.value;
                 let gap = terms[single.term].atom_near(gap, SAME * x.abs()).unwrap_or(gap);
                 let kept = single.safer_side(side, gap);
-                let whole = if kept == Side::Upper { severity.survival_estimate(gap) } else { severity.cdf_estimate(gap) };
+                let whole =
+                    if kept == Side::Upper { severity.survival_estimate(gap) } else { severity.cdf_estimate(gap) };
                 let part = whole - beyond(&single.chosen, kept, gap);
                 total = total + (if kept == side { part } else { -part + single.rest }) * companion.probability;
             }
@@ -167,7 +168,9 @@ impl Sharp {
     /// The mean distance beyond `x` of the same, with the claims of each term held under its ceiling.
     pub fn excess(&self, terms: &[Term], ceilings: &[f64], side: Side, x: f64, top: f64) -> Estimate {
         let of_atoms = |atoms: &[Atom], side: Side, x: f64| {
-            Estimate::closed(atoms.iter().map(|atom| atom.probability * (side.sign() * (atom.value - x)).max(0.0)).sum())
+            Estimate::closed(
+                atoms.iter().map(|atom| atom.probability * (side.sign() * (atom.value - x)).max(0.0)).sum(),
+            )
         };
         let mut total = of_atoms(up_to(&self.atoms, top), side, x);
         for single in &self.singles {

@@ -103,20 +103,21 @@ impl Nats {
             ..Default::default()
         };
         let workers = queue.get_or_create_consumer(WORKERS, config).await.map_err(failed)?;
-        let records = match jetstream.get_key_value(RECORDS).await {
-            Ok(records) => records,
-            Err(_) => {
-                let config = kv::Config {
-                    bucket: RECORDS.into(),
-                    history: 1,
-                    max_age,
-                    max_bytes: (max_bytes / 4).max(1 << 20),
-                    num_replicas,
-                    ..Default::default()
-                };
-                jetstream.create_key_value(config).await.map_err(failed)?
-            }
+        // The bucket's stream is made by hand, since the client's own way asks for what only NATS 2.10 reports.
+        let config = stream::Config {
+            name: format!("KV_{RECORDS}"),
+            subjects: vec![format!("$KV.{RECORDS}.>")],
+            max_messages_per_subject: 1,
+            max_bytes: (max_bytes / 4).max(1 << 20),
+            allow_rollup: true,
+            deny_delete: true,
+            discard,
+            max_age,
+            num_replicas,
+            ..Default::default()
         };
+        jetstream.get_or_create_stream(config).await.map_err(failed)?;
+        let records = jetstream.get_key_value(RECORDS).await.map_err(failed)?;
         let parts = match jetstream.get_object_store(PARTS).await {
             Ok(parts) => parts,
             Err(_) => {

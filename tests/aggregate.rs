@@ -140,3 +140,23 @@ fn a_high_layer_of_many_claims_keeps_its_accuracy() {
         );
     }
 }
+
+/// The lower tail of the total lies far below 0 and is tiny, so Wang's measure must not feel it.
+#[test]
+fn claims_that_can_be_gains_have_a_true_lower_tail() {
+    for severity in [
+        json!({"type": "normal", "mean": 2.5, "sd": 0.3}),
+        json!({"type": "student_t", "df": 5.5, "location": 0.8, "scale": 1.7}),
+    ] {
+        let law = compound(json!({"type": "poisson", "mean": 3}), severity);
+        let request = |method| json!({"distribution": law, "at": [-1000, -0.5], "measures": {"type": "wang", "shift": 0.3}, "method": method});
+        let [exact, simulated] = ["auto", "simulation"].map(|method| answer("/v1/measures", &request(method)));
+        assert!(
+            ["/cdf/0", "/cdf/1", "/measures/0"]
+                .iter()
+                .all(|at| common::agree(exact.pointer(at).unwrap(), simulated.pointer(at).unwrap())),
+            "{exact} {simulated}"
+        );
+        assert!(common::reach(&exact["measures"][0]) < 1e-4, "{exact}");
+    }
+}

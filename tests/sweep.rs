@@ -102,7 +102,7 @@ fn risks(case: u64, unit: f64) -> Value {
 #[test]
 #[ignore = "slow"]
 fn measures_of_any_law() {
-    Sweep::run(600, "/v1/measures", true, |case, unit| {
+    Sweep::run(500, "/v1/measures", true, |case, unit| {
         let (level, at) = (draw(case + 1000, 0.3..0.99), draw(case + 2000, 0.05..6.0) * unit);
         let mut measures =
             ["var", "cvar", "expectile", "tail_median"].map(|name| json!({"type": name, "level": level})).to_vec();

@@ -131,7 +131,8 @@ impl Simulated {
                 let quantile = law.inverse(Rank::below(level));
                 // A tail that lies on one atom shows no scatter, though the atom may truly be too light to hold it all.
                 let rank = Rank::below(level);
-                let lower = law.inverse(Rank::above((rank.above + 3.0 * (rank.above * rank.below / n).sqrt()).min(1.0)));
+                let lower =
+                    law.inverse(Rank::above((rank.above + 3.0 * (rank.above * rank.below / n).sqrt()).min(1.0)));
                 let edge = if quantile == maximum { lower } else { quantile };
                 Spread { draws: draws_in(1.0 - level), ..plain(self.scatter(|x| (x - edge).max(0.0)) / (1.0 - level)) }
             }

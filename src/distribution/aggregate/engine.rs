@@ -181,16 +181,20 @@ impl Engine {
         }
         let near = |window: &Window| {
             let sharp = self.sharp.beyond(&self.terms, window.side, x, window.top);
-            let (series, total) = self.refined(window, x, sharp, |series| series.probability(self, window, x));
+            let (series, total) = self.refined(window, x, sharp, |series| series.probability(self, x));
             let unresolved =
                 if series.grain > 0.0 { 0.5 * series.grain * series.density(self, window, x).abs() } else { 0.0 };
-            (
-                window.side,
-                total.widen(unresolved + self.cut() * if window.side == Side::Upper { total.value } else { 1.0 }),
-            )
+            (window.side, or_under(total.widen(unresolved), window.bound.ln_at(x).exp().min(1.0)))
         };
         let (side, estimate) = self.solve(x, near, |side, bound| (side, under(bound.ln_at(x).exp())));
-        (side, estimate.within(0.0, 1.0))
+        // Gains that were cut short can matter only as far out as they go.
+        let deep = |term: &Term| term.cut.min(2.0 * term.frequency.mean() * term.severity.cdf(0.5 * x));
+        let lost = if side == Side::Upper {
+            self.cut() * estimate.value
+        } else {
+            self.terms.iter().filter(|term| term.cut > 0.0).map(deep).sum()
+        };
+        (side, estimate.widen(lost).within(0.0, 1.0))
     }
 
     /// The mean distance beyond `x` on one side, likewise. The claims must have a mean.
@@ -204,20 +208,21 @@ impl Engine {
             let above = |(term, &ceiling): (&Term, &f64)| term.severity.stop_loss(ceiling) * term.frequency.mean();
             let above: Estimate =
                 self.terms.iter().zip(&window.ceilings).filter(|_| window.side == Side::Upper).map(above).sum();
-            let (series, total) =
-                self.refined(window, point, sharp + above, |series| series.excess(self, window, point));
+            let (series, total) = self.refined(window, point, sharp + above, |series| series.excess(self, point));
             let unresolved =
                 if series.grain > 0.0 { series.grain.powi(2) * series.density(self, window, point).abs() } else { 0.0 };
-            // Gains that were cut short matter to the lower side, and to the upper one only beside a large claim.
-            let below = |term: &Term| {
-                if term.cut > 0.0 { term.severity.shortfall(term.floor).value * term.frequency.mean() } else { 0.0 }
-            };
-            let lost =
-                if window.side == Side::Lower { self.terms.iter().map(below).sum() } else { self.cut() * total.value };
-            (window.side, total.widen(unresolved + lost))
+            (window.side, or_under(total.widen(unresolved), window.bound.ln_at(point).exp() / window.bound.tilt.abs()))
         };
         let remote = |side: Side, bound: Bound| (side, under(bound.ln_at(point).exp() / bound.tilt.abs()));
         let (side, estimate) = self.solve(point, near, remote);
+        // Gains that were cut short matter to the lower side, and to the upper one only beside a large claim.
+        let deep = |term: &Term| 2.0 * term.frequency.mean() * term.severity.shortfall(term.floor.min(0.5 * x)).value;
+        let lost = if side == Side::Upper {
+            self.cut() * estimate.value
+        } else {
+            self.terms.iter().filter(|term| term.cut > 0.0).map(deep).sum()
+        };
+        let estimate = estimate.widen(lost);
         if point == x {
             return (side, estimate);
         }
@@ -232,7 +237,7 @@ impl Engine {
         }
         let near = |window: &Window| {
             let sharp = self.sharp.beyond(&self.terms, window.side, x, window.top);
-            let series = self.refined(window, x, sharp, |series| series.probability(self, window, x)).0;
+            let series = self.refined(window, x, sharp, |series| series.probability(self, x)).0;
             series.density(self, window, x) + self.sharp.density(&self.terms, x, window.top)
         };
         self.solve(x, near, |_, _| 0.0).max(0.0)
@@ -246,4 +251,9 @@ impl Engine {
 /// A number known only to lie between 0 and `bound`, and likely well below it.
 fn under(bound: f64) -> Estimate {
     Estimate::numerical(0.02 * bound, bound)
+}
+
+/// The estimate, unless it says less than `bound` does.
+fn or_under(estimate: Estimate, bound: f64) -> Estimate {
+    if estimate.value.is_finite() && estimate.error <= bound { estimate } else { under(bound) }
 }

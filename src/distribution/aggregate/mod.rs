@@ -11,6 +11,7 @@ mod sharp;
 mod term;
 mod texture;
 mod window;
+mod wraps;
 
 use std::sync::Arc;
 

@@ -10,15 +10,14 @@ use super::engine::Engine;
 use super::nodes::{Grid, Nodes};
 use super::sharp::up_to;
 use super::term::Held;
-use super::window::{Bound, Window};
+use super::window::Window;
+use super::wraps::Wraps;
 use crate::context::abort;
 use crate::distribution::Atom;
 use crate::distribution::generic::Side;
 use crate::figure::Estimate;
 use crate::numerics::fft;
 
-/// The tilt is held back by this over the period, which damps what wraps round by as many factors of e.
-const DAMPING: f64 = 30.0;
 const FEWEST_CELLS: usize = 2048;
 const MOST_CELLS: usize = 1 << 19;
 /// A lattice is resolved in full at once if it has this few points, and when needed if it has this many.
@@ -41,8 +40,7 @@ pub struct Series {
     first: i64,
     probability: Curve,
     excess: Curve,
-    /// What wraps round from a period below.
-    from_below: Option<Bound>,
+    wraps: Wraps,
     /// The width of any structure that is too fine for this series, or 0.
     pub grain: f64,
     pub is_last: bool,
@@ -112,9 +110,11 @@ impl Remainder {
 
 impl Series {
     pub fn new(engine: &Engine, window: &Window, level: usize) -> Self {
-        let (grid, is_last) = Self::grid(engine, window, level);
+        let (mut grid, is_last) = Self::grid(engine, window, level);
         let _memory = engine.context.reserve_floats(24 * grid.cells).unwrap_or_else(|refusal| abort(refusal));
         let claims = engine.held(&window.ceilings);
+        let wraps = Wraps::new(engine, window, &claims, grid.period);
+        grid.tilt = wraps.best_tilt(&claims, 0.5 * (window.low + window.high));
         let remainder = Remainder::new(engine, window, &claims, grid);
         let (step, unit) = (engine.texture.step.unwrap_or(0.0), (-remainder.ln_scale).exp());
         let (mut probability, mut excess, mut divisors) = (Vec::new(), Vec::new(), Vec::new());
@@ -169,13 +169,11 @@ impl Series {
             let gaps = band.map(|band| sum(Some(0.5 * band)).iter().zip(&values).map(|(a, b)| (a - b).abs()).collect());
             Curve { values, gaps: gaps.unwrap_or_default(), noise }
         };
-        let reaches_below = window.high - grid.period >= engine.support.0;
         let comb = engine.texture.comb.filter(|comb| *comb < 16.0 * grid.width());
         Self {
             probability: curve(&probability, noise(1)),
             excess: curve(&excess, noise(2)),
-            from_below: reaches_below
-                .then(|| Bound::best(&claims, Side::Lower, window.high - grid.period, 0.25 * grid.period)),
+            wraps,
             grain: if grid.exact { 0.0 } else { comb.unwrap_or(engine.texture.grain) },
             ln_scale: remainder.ln_scale,
             grid,
@@ -214,21 +212,14 @@ impl Series {
         let (cells, exact) = points
             .filter(in_full)
             .map_or((wanted.min(most.max(for_comb.min(MOST_CELLS))), false), |points| (points, true));
-        // The transforms divide by z, which must stay clear of 0.
-        let tilt = Some(window.bound.tilt - DAMPING / period)
-            .filter(|tilt| (tilt * period).abs() >= 1.0)
-            .unwrap_or(-period.recip());
-        (Grid { tilt, period, cells, exact }, exact || wanted >= most || level + 1 == super::window::LEVELS)
+        (Grid { tilt: 0.0, period, cells, exact }, exact || wanted >= most || level + 1 == super::window::LEVELS)
     }
 
     /// The value at `y`, the error that a finer series would reduce, and the error that it would not.
-    fn read(&self, curve: &Curve, engine: &Engine, window: &Window, x: f64) -> (f64, f64, f64) {
+    fn read(&self, curve: &Curve, engine: &Engine, x: f64) -> (f64, f64, f64) {
         let y = x - engine.origin;
         let (position, factor) = (y / self.spacing - self.first as f64, (self.ln_scale - self.grid.tilt * y).exp());
-        let below = self
-            .from_below
-            .map_or(0.0, |bound| (bound.ln_at(x - self.grid.period) - self.grid.tilt * self.grid.period).exp());
-        let floor = factor * curve.noise + 2.0 * (window.bound.ln_at(x) - DAMPING).exp() + 2.0 * below;
+        let floor = factor * curve.noise + 2.0 * self.wraps.ln_at(self.grid.tilt, x).exp();
         if self.grid.exact {
             return (factor * curve.values[(position.round() as usize).min(curve.values.len() - 1)], 0.0, floor);
         }
@@ -244,14 +235,14 @@ impl Series {
     }
 
     /// The probability on the window's side of `x` without the sharp part, and how much of its error can be refined.
-    pub fn probability(&self, engine: &Engine, window: &Window, x: f64) -> (Estimate, f64) {
-        let (value, open, floor) = self.read(&self.probability, engine, window, x);
+    pub fn probability(&self, engine: &Engine, x: f64) -> (Estimate, f64) {
+        let (value, open, floor) = self.read(&self.probability, engine, x);
         (Estimate::numerical(value, open + floor), if open > 4.0 * floor { open } else { 0.0 })
     }
 
     /// The same for the mean distance beyond `x`.
-    pub fn excess(&self, engine: &Engine, window: &Window, x: f64) -> (Estimate, f64) {
-        let ((value, open, floor), period) = (self.read(&self.excess, engine, window, x), self.grid.period);
+    pub fn excess(&self, engine: &Engine, x: f64) -> (Estimate, f64) {
+        let ((value, open, floor), period) = (self.read(&self.excess, engine, x), self.grid.period);
         (
             Estimate::numerical(value * period, (open + floor) * period),
             if open > 4.0 * floor { open * period } else { 0.0 },
@@ -261,7 +252,7 @@ impl Series {
     /// The density without the sharp part.
     pub fn density(&self, engine: &Engine, window: &Window, x: f64) -> f64 {
         let half = if self.grid.exact { self.spacing } else { 0.02 * self.spacing };
-        let at = |x: f64| self.read(&self.probability, engine, window, x).0;
+        let at = |x: f64| self.read(&self.probability, engine, x).0;
         window.side.sign() * (at(x - half) - at(x + half)) / (2.0 * half)
     }
 }

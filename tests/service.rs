@@ -178,3 +178,25 @@ fn sigterm_fails_readiness_finishes_the_work_and_exits_cleanly() {
     assert_eq!(Reply::read(unfinished).status, 200);
     assert!(server.process.wait().unwrap().success());
 }
+
+#[test]
+fn absurd_magnitudes_end_in_an_answer_a_refusal_or_the_deadline() {
+    let server = Server::start(&[("deadline_seconds", "0.3")]);
+    let claims =
+        |rate: f64| json!({"type": "compound_poisson", "rate": rate, "severity": {"type": "exponential", "mean": 2}});
+    let premium = |rate| json!({"claims": claims(rate), "capital": 10, "criteria": {"type": "ruin_probability", "tolerance": 0.01}});
+    let vast =
+        ["a", "b"].map(|name| json!({"name": name, "distribution": {"type": "gamma", "shape": 1.7e308, "scale": 9}}));
+    for (route, request) in [
+        ("/v1/measures", json!({"distribution": {"type": "beta", "alpha": 2, "beta": 1e300}})),
+        ("/v1/ruin/premium", premium(1.7e308)),
+        ("/v1/ruin/premium", premium(5e-324)),
+        (
+            "/v1/reinsurance/optimize",
+            json!({"risks": vast, "measure": {"type": "evar", "level": 0.9}, "loading": 0.2, "form": "quota_share"}),
+        ),
+    ] {
+        assert!([200, 422, 504].contains(&server.post(route, &request).status), "{request}");
+        until(|| server.metric("computations_running") == 0.0);
+    }
+}

@@ -3,6 +3,7 @@
 mod limits;
 mod resources;
 
+use std::cell::RefCell;
 use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize, Ordering::Relaxed};
 use std::sync::{Arc, Mutex, PoisonError};
@@ -89,12 +90,24 @@ impl Context {
 
     /// Runs a computation, turning a cancellation, an [`abort`] or a panic into its error.
     pub fn run<T>(&self, work: impl FnOnce() -> Result<T>) -> Result<T> {
-        let outcome = catch_unwind(AssertUnwindSafe(work));
+        let outcome = catch_unwind(AssertUnwindSafe(|| self.as_current(work)));
         drop(self.0.kept.lock().unwrap_or_else(PoisonError::into_inner).take());
         outcome.unwrap_or_else(|payload| match payload.downcast::<Error>() {
             Ok(error) => Err(*error),
             Err(_) => Err(Error::new(Kind::Internal, "the computation failed on a fault in the service")),
         })
+    }
+
+    /// Runs `work` with this as the thread's context, for [`checkpoint`].
+    fn as_current<T>(&self, work: impl FnOnce() -> T) -> T {
+        struct Restore(Option<Context>);
+        impl Drop for Restore {
+            fn drop(&mut self) {
+                CURRENT.set(self.0.take());
+            }
+        }
+        let _restore = Restore(CURRENT.replace(Some(self.clone())));
+        work()
     }
 
     /// Notes that `fraction` of the work is done. Progress never goes back.
@@ -148,10 +161,21 @@ impl Context {
             }
         };
         match self.0.resources.crew(count.saturating_sub(1)) {
-            Some(crew) => crew.run(&drain),
+            Some(crew) => crew.run(&|| self.as_current(drain)),
             None => drain(),
         }
     }
+}
+
+thread_local! {
+    static CURRENT: RefCell<Option<Context>> = const { RefCell::new(None) };
+}
+
+/// [`Context::checkpoint`] for the computation on this thread. The root finders, quadratures and transforms call
+/// it, so that whatever is built on them can be stopped without carrying a context to every loop.
+#[inline]
+pub fn checkpoint() {
+    CURRENT.with_borrow(|current| current.iter().for_each(Context::checkpoint));
 }
 
 /// Ends the whole computation with `error`, from code that has no way to return one.
@@ -180,6 +204,14 @@ mod tests {
         let outcome = context.run(|| Ok(context.parallel(0..1000_usize, work)));
         assert_eq!(outcome.unwrap_err().kind, Kind::Deadline);
         assert!(started.into_inner() <= 2);
+    }
+
+    #[test]
+    fn a_cancellation_reaches_a_search_that_has_no_context() {
+        let context = Context::for_tests();
+        context.cancel();
+        let outcome = context.run(|| Ok(crate::numerics::roots::increasing_root(|x| x - 5.0, 0.0, 1.0, (0.0, 9.0))));
+        assert_eq!(outcome.unwrap_err().kind, Kind::Deadline);
     }
 
     #[test]

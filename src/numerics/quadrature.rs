@@ -2,6 +2,7 @@
 
 use std::f64::consts::PI;
 
+use crate::context::checkpoint;
 use crate::figure::Estimate;
 
 /// The non-negative nodes of the 15-point Kronrod rule on [-1, 1], its weights, and those of the Gauss rule inside it.
@@ -34,6 +35,7 @@ struct Panel<const N: usize> {
 
 impl<const N: usize> Integrand<'_, N> {
     fn panel(&mut self, a: f64, b: f64) -> Panel<N> {
+        checkpoint();
         let (middle, half) = (0.5 * a + 0.5 * b, 0.5 * b - 0.5 * a);
         let (mut value, mut gauss, mut mass) = ([0.0; N], [0.0; N], [0.0; N]);
         for (node, weight, gauss_weight) in KRONROD {

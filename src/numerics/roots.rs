@@ -1,5 +1,7 @@
 //! Roots and minima of functions of one variable.
 
+use crate::context::checkpoint;
+
 /// A root of `f` between `a` and `b`, where it changes sign, by Chandrupatla's method.
 ///
 /// It stops when the bracket is under `tolerance` plus a few ulps. Infinite values of `f` count by their sign,
@@ -15,6 +17,7 @@ pub fn root_between(mut f: impl FnMut(f64) -> f64, a: (f64, f64), b: (f64, f64),
     let mut t = 0.5;
     // Enough for bisection to cross every exponent of a float.
     for _ in 0..2200 {
+        checkpoint();
         if fa == 0.0 || fb == 0.0 || (fa > 0.0) == (fb > 0.0) {
             break;
         }
@@ -54,6 +57,7 @@ pub fn increasing_root(mut f: impl FnMut(f64) -> f64, start: f64, step: f64, ran
     let (direction, end) = if near.1 < 0.0 { (1.0, range.1) } else { (-1.0, range.0) };
     let (mut step, mut growth) = (step.max(f64::EPSILON * start.abs()).max(f64::MIN_POSITIVE), 2.0);
     loop {
+        checkpoint();
         let ahead = near.0 + direction * step;
         let x = if direction * (end - ahead) > 0.0 { ahead } else { end }.clamp(-f64::MAX / 4.0, f64::MAX / 4.0);
         if x == near.0 || x.is_nan() {
@@ -80,6 +84,7 @@ pub fn newton(mut f: impl FnMut(f64) -> (f64, f64), start: f64, range: (f64, f64
     let ((mut low, mut high), mut x) = (range, start);
     let mut steps = [f64::INFINITY; 2];
     for _ in 0..600 {
+        checkpoint();
         let (value, slope) = f(x);
         if value == 0.0 {
             break;
@@ -114,6 +119,7 @@ pub fn minimum(mut f: impl FnMut(f64) -> f64, mut a: f64, mut b: f64, tolerance:
     let start = a + SHORT * (b - a);
     let mut best = (start, f(start));
     for _ in 0..200 {
+        checkpoint();
         if (b - a).abs() <= tolerance + 2.0 * f64::EPSILON * best.0.abs() {
             break;
         }

@@ -1,5 +1,7 @@
 //! The special functions behind the exponents of the gamma, beta and theta processes.
 
+use crate::context::checkpoint;
+
 use std::f64::consts::PI;
 
 use num_complex::Complex64;
@@ -19,6 +21,7 @@ pub fn gamma_ratio(mut x: Complex64, a: f64) -> Complex64 {
         [1.0 / 12.0, -1.0 / 360.0, 1.0 / 1260.0, -1.0 / 1680.0, 1.0 / 1188.0, -691.0 / 360_360.0];
     let (mut above, mut below) = (Complex64::ONE, Complex64::ONE);
     while x.norm_sqr() < 256.0 {
+        checkpoint();
         (above, below, x) = (above * (x + a), below * x, x + 1.0);
     }
     let correction = |x: Complex64| {

@@ -1,5 +1,6 @@
 //! The least amount at which a falling risk meets a limit.
 
+use crate::context::checkpoint;
 use crate::figure::{Estimate, Method};
 use crate::numerics::roots::root_between;
 
@@ -13,6 +14,7 @@ pub fn least(risk: impl Fn(f64) -> Estimate, limit: f64, size: f64) -> Estimate 
     let (mut low, mut high) = ((0.0, (limit / at_zero.value).ln()), slack(size));
     let mut growth = 2.0;
     while high.1 < 0.0 {
+        checkpoint();
         if high.0 > 1e100 * size {
             return Estimate::exact(f64::INFINITY);
         }
@@ -20,6 +22,7 @@ pub fn least(risk: impl Fn(f64) -> Estimate, limit: f64, size: f64) -> Estimate 
         growth *= if high.0 > 1e3 * size { 2.0 } else { 1.0 };
     }
     while low.0 == 0.0 && high.0 > 1e-30 * size {
+        checkpoint();
         let nearer = slack(high.0 / 8.0);
         *(if nearer.1 < 0.0 { &mut low } else { &mut high }) = nearer;
     }

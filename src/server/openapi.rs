@@ -140,8 +140,9 @@ fn job_operations(schemas: &mut Schemas) -> Vec<(&'static str, HttpMethod, Opera
         let place = parameter("id", ParameterIn::Path, "The job's id.", of_type(Type::String));
         begin(id, "Jobs", summary, &[&["401", "404", "503"], more].concat()).parameter(place)
     };
-    let events =
-        response("One event for each change. Its data is the Job.", "text/event-stream", of_type(Type::String));
+    let data = ObjectBuilder::new().schema_type(Type::String).description(Some("The Job, in JSON."));
+    let event = ObjectBuilder::new().property("data", data).required("data");
+    let events = response("One event for each change.", "text/event-stream", event.into());
     let result = about(
         "job_result",
         "What the route would have answered",

@@ -20,7 +20,7 @@ def test_schemathesis_finds_no_fault_and_no_answer_outside_the_document(fleet, t
     )
     checks = "not_a_server_error,status_code_conformance,content_type_conformance,response_schema_conformance"
     command = [TOOLS / "schemathesis", "run", f"{replica.url}/openapi.json", "--checks", checks, "--seed", "1"]
-    command += ["--phases", "examples,fuzzing", "--max-examples", os.environ.get("EXAMPLES", "12"), "--workers", "1"]
+    command += ["--phases", "examples,fuzzing", "--max-examples", os.environ.get("EXAMPLES", "30"), "--workers", "1"]
     subprocess.run([*command, "--suppress-health-check", "all"], cwd=tmp_path, env=LOCAL, check=True)
 
 

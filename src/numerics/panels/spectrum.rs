@@ -9,6 +9,7 @@ use num_complex::Complex64;
 
 use super::Panels;
 use super::legendre::{ORDER, Panel, Row};
+use crate::context::checkpoint;
 
 /// Moments serve while the argument times half the width is at most 2, where this many reach rounding.
 const MOMENTS: usize = 24;
@@ -208,6 +209,7 @@ impl Walk {
     }
 
     fn by_parts(&mut self, leaf: &Leaf) {
+        checkpoint();
         let reciprocal = self.s.conj() / self.size / self.size;
         let [left, right] = polynomials(&leaf.ends[..leaf.panel.terms], reciprocal * (2.0 / leaf.panel.width()));
         let difference = self.exponential(leaf.panel.a) * left - self.exponential(leaf.panel.b) * right;

@@ -138,7 +138,9 @@ impl Search<'_> {
     fn starts(&self, alone: Vec<Cover>, on_data: bool) -> Vec<Vec<Cover>> {
         let is_var = matches!(self.measure, Measure::ValueAtRisk { .. });
         let each = |cover: &mut dyn FnMut(&Terms) -> Cover| self.terms.iter().map(cover).collect::<Vec<Cover>>();
-        let rung = |terms: &Terms, share: f64| terms.rungs[(share * terms.rungs.len() as f64) as usize];
+        let rung = |terms: &Terms, share: f64| {
+            terms.rungs.get((share * terms.rungs.len() as f64) as usize).copied().unwrap_or(0.0)
+        };
         let top = |terms: &Terms| if is_var { terms.at_level } else { f64::INFINITY };
         let mut starts = vec![each(&mut |terms| self.fitted(terms, rung(terms, 0.3), top(terms)))];
         if self.form == Form::QuotaShare && !is_var {

@@ -4,6 +4,7 @@ use serde::Serialize;
 use utoipa::ToSchema;
 
 use super::Computation;
+use super::allocation::AllocatedCapital;
 use super::joint::distinct_names;
 use super::measure::MeasureSpec;
 use super::process::{ClaimsSpec, SurplusModelSpec};
@@ -92,22 +93,9 @@ struct CumulativeResponse {
     /// The company's accumulated risk.
     total: Figure,
     /// What each department carries.
-    allocations: Vec<DepartmentCapital>,
+    allocations: Vec<AllocatedCapital>,
     /// The measure at each of `times`.
     profile: Vec<ProfilePoint>,
-}
-
-/// One department's part.
-#[derive(Serialize, ToSchema)]
-struct DepartmentCapital {
-    /// Its name.
-    name: String,
-    /// Its Euler capital.
-    capital: Figure,
-    /// Its capital over the total; null if that is no finite number.
-    share: Option<f64>,
-    /// Its accumulated risk on its own, under the company's weight.
-    standalone: Figure,
 }
 
 /// The measure of the net loss at one time.
@@ -183,11 +171,8 @@ fn cumulative(request: CumulativeRequest, context: &Context) -> Result<Cumulativ
     let measure = request.measure.build().at("measure")?;
     let answer = company.cumulative(context, &measure, request.horizon.get(), &weight, &times)?;
     let Split { total, capitals } = answer.split;
-    let allocation = |((name, capital), standalone): ((String, Figure), Figure)| DepartmentCapital {
-        name,
-        share: finite(capital.value() / total.value()),
-        capital,
-        standalone,
+    let allocation = |((name, capital), standalone): ((String, Figure), Figure)| {
+        AllocatedCapital::new(name, capital, &total, Some(standalone))
     };
     let point = |(time, split): (f64, Split)| ProfilePoint {
         time,

@@ -171,12 +171,7 @@ impl Process {
         let brownian = Cumulant::closed(s, self.drift * s + spread, self.drift + self.variance * s, self.variance);
         let parts =
             self.arrivals.iter().map(|part| part.cumulant(s)).chain(self.families.iter().map(|f| f.cumulant(s)));
-        parts.fold(Cumulant { entropy: spread, ..brownian }, |sum, part| Cumulant {
-            value: sum.value + part.value,
-            slope: sum.slope + part.slope,
-            curvature: sum.curvature + part.curvature,
-            entropy: sum.entropy + part.entropy,
-        })
+        parts.fold(Cumulant { entropy: spread, ..brownian }, Cumulant::plus)
     }
 }
 

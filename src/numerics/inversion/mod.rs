@@ -180,9 +180,9 @@ impl Effort {
 /// What is left to come, and its error, if three successive changes halve as they do at a kink.
 fn kink_correction([first, second, third]: [f64; 3]) -> Option<(f64, f64)> {
     let halves = |earlier: f64, later: f64| (earlier / later - 2.0).abs() < 0.2;
-    // A kink very near the argument passes for one on it, and misleads by about this geometric mean.
+    // A kink very near the argument passes for one on it, and misleads by three times this geometric mean.
     let drift = (2.0 * third - second).abs().max((2.0 * second - first).abs() / 8.0);
-    (halves(first, second) && halves(second, third)).then(|| (third, 2.0 * (drift * third.abs()).sqrt()))
+    (halves(first, second) && halves(second, third)).then(|| (third, 4.0 * (drift * third.abs()).sqrt()))
 }
 
 /// Gives the transform at a number of the first nodes of a line.

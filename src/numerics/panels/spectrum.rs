@@ -127,7 +127,16 @@ impl Spectrum {
 
     fn sum(&self, s: Complex64, origin: f64, cut: Option<&(Branch, Leaf)>) -> Complex64 {
         let (total, size) = (Complex64::ZERO, s.norm_sqr().sqrt());
-        let mut walk = Walk { s, size, origin, total, floor: f64::NEG_INFINITY, last: (origin, Complex64::ONE) };
+        checkpoint();
+        let mut walk = Walk {
+            s,
+            size,
+            reciprocal: s.conj() / size / size,
+            origin,
+            total,
+            floor: f64::NEG_INFINITY,
+            last: (origin, Complex64::ONE),
+        };
         if let Some((branch, leaf)) = cut {
             if walk.is_short(branch) { walk.by_moments(branch) } else { walk.by_parts(leaf) }
         }
@@ -156,6 +165,7 @@ impl Beyond<'_> {
 struct Walk {
     s: Complex64,
     size: f64,
+    reciprocal: Complex64,
     origin: f64,
     total: Complex64,
     /// The logarithm of a contribution too small to matter.
@@ -209,8 +219,7 @@ impl Walk {
     }
 
     fn by_parts(&mut self, leaf: &Leaf) {
-        checkpoint();
-        let reciprocal = self.s.conj() / self.size / self.size;
+        let reciprocal = self.reciprocal;
         let [left, right] = polynomials(&leaf.ends[..leaf.panel.terms], reciprocal * (2.0 / leaf.panel.width()));
         let difference = self.exponential(leaf.panel.a) * left - self.exponential(leaf.panel.b) * right;
         self.add(difference * reciprocal);

@@ -16,7 +16,7 @@ Json = Any
 Result = TypeVar("Result")
 
 # A call is repeated until it has run for this many seconds in all, and the best time counts.
-BUDGET = 2.0
+BUDGET = 1.0
 MOST_RUNS = 30
 
 
@@ -48,9 +48,9 @@ class Workload:
 
 
 def best_time(call: Callable[[], Result]) -> tuple[float, Result]:
-    """The shortest of several runs, of which the first warms up unless it alone takes the budget."""
+    """The shortest of at least two runs, so that one of them is warm."""
     times: list[float] = []
-    while not times or (len(times) < MOST_RUNS and (sum(times) < BUDGET or len(times) < 2)):
+    while len(times) < 2 or (len(times) < MOST_RUNS and sum(times) < BUDGET):
         start = time.perf_counter()
         result = call()
         times.append(time.perf_counter() - start)

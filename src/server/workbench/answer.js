@@ -26,13 +26,36 @@ export function clear(root) {
 function table(text) {
   const [title, header, rule, ...rows] = text.trimEnd().split("\n");
   const starts = [...rule.matchAll(/-+/g)].map((run) => run.index);
-  const cells = (/** @type {string} */ line) => starts.map((start, i) => [...line].slice(start, starts[i + 1]).join("").trim());
+  const cells = (/** @type {string} */ line) =>
+    starts.map((start, i) =>
+      [...line]
+        .slice(start, starts[i + 1])
+        .join("")
+        .trim(),
+    );
   const body = rows.slice(0, MOST_ROWS).map(cells);
-  const classes = starts.map((_, i) => (body.some((row) => row[i] !== "" && Number.isFinite(Number(row[i]))) ? "number" : ""));
-  const row = (/** @type {"th" | "td"} */ tag, /** @type {string[]} */ texts) => element("tr", {}, ...texts.map((text, i) => element(tag, { className: classes[i] }, text)));
-  const grid = element("table", {}, element("thead", {}, row("th", cells(header))), element("tbody", {}, ...body.map((texts) => row("td", texts))));
-  const summary = element("summary", {}, rows.length > MOST_ROWS ? `${title} (the first ${MOST_ROWS} of ${rows.length} rows)` : title);
-  return element("details", { open: !title.endsWith("curve") }, summary, element("div", { className: "scroll", tabIndex: 0 }, grid));
+  const classes = starts.map((_, i) =>
+    body.some((row) => row[i] !== "" && Number.isFinite(Number(row[i]))) ? "number" : "",
+  );
+  const row = (/** @type {"th" | "td"} */ tag, /** @type {string[]} */ texts) =>
+    element("tr", {}, ...texts.map((text, i) => element(tag, { className: classes[i] }, text)));
+  const grid = element(
+    "table",
+    {},
+    element("thead", {}, row("th", cells(header))),
+    element("tbody", {}, ...body.map((texts) => row("td", texts))),
+  );
+  const summary = element(
+    "summary",
+    {},
+    rows.length > MOST_ROWS ? `${title} (the first ${MOST_ROWS} of ${rows.length} rows)` : title,
+  );
+  return element(
+    "details",
+    { open: !title.endsWith("curve") },
+    summary,
+    element("div", { className: "scroll", tabIndex: 0 }, grid),
+  );
 }
 
 /**
@@ -46,7 +69,15 @@ export async function show(root, name, forms) {
   root.replaceChildren(
     // As an image, a chart can run nothing.
     ...(svg ? [element("img", { src: address(svg), alt: `Chart: ${name}` })] : []),
-    ...(text ? text.split("\n\n").map(table) : [element("pre", { tabIndex: 0 }, JSON.stringify(JSON.parse((await json?.text()) ?? "{}"), null, 2))]),
-    element("p", {}, ...links.map(([format, blob]) => element("a", { href: address(blob), download: `answer.${format}` }, `Save ${format.toUpperCase()}`))),
+    ...(text
+      ? text.split("\n\n").map(table)
+      : [element("pre", { tabIndex: 0 }, JSON.stringify(JSON.parse((await json?.text()) ?? "{}"), null, 2))]),
+    element(
+      "p",
+      {},
+      ...links.map(([format, blob]) =>
+        element("a", { href: address(blob), download: `answer.${format}` }, `Save ${format.toUpperCase()}`),
+      ),
+    ),
   );
 }

@@ -25,7 +25,9 @@ async function send(path, key, options = {}) {
   const headers = { ...options.headers, ...(key ? { Authorization: `Bearer ${key}` } : {}) };
   const response = await fetch(`.${path}`, { ...options, headers });
   if (response.ok) return response;
-  throw new Refusal(await response.json().catch(() => ({ status: response.status, detail: `the gateway answered ${response.status}` })));
+  throw new Refusal(
+    await response.json().catch(() => ({ status: response.status, detail: `the gateway answered ${response.status}` })),
+  );
 }
 
 /**
@@ -44,7 +46,9 @@ export async function run({ route, request, file, key }, richest, report, signal
   /** @type {{ id: string, state: string, progress: number, problem?: any }} */
   let job;
   try {
-    job = await (await send(`${route}?format=${richest}`, key, { ...post, headers: { Prefer: "respond-async" } })).json();
+    job = await (
+      await send(`${route}?format=${richest}`, key, { ...post, headers: { Prefer: "respond-async" } })
+    ).json();
   } catch (error) {
     if (!(error instanceof Refusal) || error.status !== 503) throw error;
     // The job store is full or away, but plain requests still work.
@@ -68,7 +72,9 @@ export async function run({ route, request, file, key }, richest, report, signal
  */
 export function curl({ route, request, file, key }, readable) {
   const quoted = (/** @type {string} */ text) => `'${text.replaceAll("'", "'\\''")}'`;
-  const upload = file && `-F ${quoted(`data=@"${file.name.replace(/["\\]/g, "\\$&")}"`)} --form-string ${quoted(`request=${request}`)}`;
+  const upload =
+    file &&
+    `-F ${quoted(`data=@"${file.name.replace(/["\\]/g, "\\$&")}"`)} --form-string ${quoted(`request=${request}`)}`;
   const parts = [
     `curl -sS ${quoted(new URL(`.${route}`, document.baseURI).href)}`,
     readable && "-H 'Accept: text/plain'",

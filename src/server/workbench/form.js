@@ -64,23 +64,41 @@ export class Form {
     const parts = shown.map((key) => {
       const inner = `${pointer}/${key.replaceAll("~", "~0").replaceAll("/", "~1")}`;
       const optional = key in owner && !schema.required?.includes(key);
-      return this.slot({ owner, key, label: key, pointer: inner, optional, schema: known[key] ?? (schema.additionalProperties || {}) });
+      return this.slot({
+        owner,
+        key,
+        label: key,
+        pointer: inner,
+        optional,
+        schema: known[key] ?? (schema.additionalProperties || {}),
+      });
     });
     const absent = Object.keys(known).filter((key) => !keys.includes(key));
     if (absent.length === 0) return parts;
-    const more = element("select", { className: "small", ariaLabel: "A field to add" }, ...absent.map((key) => new Option(key)));
+    const more = element(
+      "select",
+      { className: "small", ariaLabel: "A field to add" },
+      ...absent.map((key) => new Option(key)),
+    );
     const add = () => {
       owner[more.value] = this.schemas.start(known[more.value]);
       this.redraw(`${pointer}/${more.value}`);
     };
-    return [...parts, element("div", {}, more, " ", element("button", { type: "button", className: "small", onclick: add }, "Add"))];
+    return [
+      ...parts,
+      element("div", {}, more, " ", element("button", { type: "button", className: "small", onclick: add }, "Add")),
+    ];
   }
 
   /** @param {Slot} slot */
   slot(slot) {
     const value = slot.owner[slot.key];
     const schema = this.schemas.resolve(slot.schema, value);
-    const nested = typeof value === "object" && value !== null && slot.pointer !== "/data" && !(Array.isArray(value) && !isRecord(value[0]));
+    const nested =
+      typeof value === "object" &&
+      value !== null &&
+      slot.pointer !== "/data" &&
+      !(Array.isArray(value) && !isRecord(value[0]));
     const part = nested ? this.group(slot, schema) : this.field(slot, schema);
     part.dataset.pointer = slot.pointer;
     return part;
@@ -93,7 +111,9 @@ export class Form {
       else delete owner[key];
       this.redraw(pointer);
     };
-    return optional ? element("button", { type: "button", className: "small", ariaLabel: `Remove ${label}`, onclick }, "×") : "";
+    return optional
+      ? element("button", { type: "button", className: "small", ariaLabel: `Remove ${label}`, onclick }, "×")
+      : "";
   }
 
   /**
@@ -103,24 +123,49 @@ export class Form {
   group(slot, schema) {
     const { owner, key, label, pointer } = slot;
     const value = owner[key];
-    const group = element("fieldset", {}, element("legend", { title: slot.schema.description ?? "" }, label, " ", this.remover(slot)));
+    const group = element(
+      "fieldset",
+      {},
+      element("legend", { title: slot.schema.description ?? "" }, label, " ", this.remover(slot)),
+    );
     if (Array.isArray(value)) {
       const item = (/** @type {unknown} */ _, /** @type {number} */ i) =>
-        this.slot({ owner: value, key: i, label: `${label} ${i + 1}`, pointer: `${pointer}/${i}`, schema: schema.items ?? {}, optional: true });
+        this.slot({
+          owner: value,
+          key: i,
+          label: `${label} ${i + 1}`,
+          pointer: `${pointer}/${i}`,
+          schema: schema.items ?? {},
+          optional: true,
+        });
       const onclick = () => this.redraw(`${pointer}/${value.push(structuredClone(value.at(-1))) - 1}`);
-      group.append(...value.slice(0, LONGEST).map(item), element("button", { type: "button", className: "small", onclick }, `Add to ${label}`));
+      group.append(
+        ...value.slice(0, LONGEST).map(item),
+        element("button", { type: "button", className: "small", onclick }, `Add to ${label}`),
+      );
     } else if (schema.discriminator) {
       const tags = Object.keys(schema.discriminator.mapping);
-      const choice = element("select", { id: `at${pointer}/type` }, ...tags.map((tag) => new Option(tag, tag, false, tag === value.type)));
+      const choice = element(
+        "select",
+        { id: `at${pointer}/type` },
+        ...tags.map((tag) => new Option(tag, tag, false, tag === value.type)),
+      );
       choice.onchange = () => {
         owner[key] = this.schemas.start(this.schemas.variant(schema, choice.value) ?? {}, value);
         this.redraw(pointer + "/type");
       };
       const variant = this.schemas.variant(schema, value.type) ?? {};
-      const row = element("div", { className: "field", title: variant.description ?? "" }, element("label", { htmlFor: choice.id }, "type"), choice);
+      const row = element(
+        "div",
+        { className: "field", title: variant.description ?? "" },
+        element("label", { htmlFor: choice.id }, "type"),
+        choice,
+      );
       row.dataset.pointer = `${pointer}/type`;
       // A variant's own parameters are few, so all are shown.
-      const simple = Object.keys(variant.properties ?? {}).filter((name) => this.schemas.resolve(variant.properties[name]).type === "number");
+      const simple = Object.keys(variant.properties ?? {}).filter(
+        (name) => this.schemas.resolve(variant.properties[name]).type === "number",
+      );
       group.append(row, ...this.members(value, variant, pointer, simple));
     } else {
       group.append(...this.members(value, schema, pointer));
@@ -147,7 +192,13 @@ export class Form {
       this.changed();
     };
     const title = slot.schema.description ?? "";
-    return element("div", { className: "field", title }, element("label", { htmlFor: control.id }, label), control, this.remover(slot));
+    return element(
+      "div",
+      { className: "field", title },
+      element("label", { htmlFor: control.id }, label),
+      control,
+      this.remover(slot),
+    );
   }
 
   /**
@@ -160,7 +211,11 @@ export class Form {
     if (schema.type === "string") return text;
     if (schema.type === "array" && !/^\s*([[{]|null\s*$)/.test(text)) {
       const items = this.schemas.resolve(schema.items);
-      return text.split(items.type === "string" ? /,(?![^(]*\))/ : /[,\s]+/).map((part) => part.trim()).filter(Boolean).map((part) => this.read(part, items));
+      return text
+        .split(items.type === "string" ? /,(?![^(]*\))/ : /[,\s]+/)
+        .map((part) => part.trim())
+        .filter(Boolean)
+        .map((part) => this.read(part, items));
     }
     try {
       return JSON.parse(text);
@@ -181,5 +236,7 @@ export function isRecord(value) {
  */
 function written(value) {
   if (value === undefined || typeof value === "string") return value ?? "";
-  return Array.isArray(value) && value.every((item) => typeof item !== "object") ? value.join(", ") : JSON.stringify(value);
+  return Array.isArray(value) && value.every((item) => typeof item !== "object")
+    ? value.join(", ")
+    : JSON.stringify(value);
 }

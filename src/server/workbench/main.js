@@ -7,7 +7,18 @@ import { Form, isRecord } from "./form.js";
 import { Schemas } from "./schema.js";
 
 /** What a file takes the place of, and what described the example's own data. */
-const REPLACED = ["data", "distribution", "risks", "copula", "model", "weights", "columns", "probabilities", "input", "at"];
+const REPLACED = [
+  "data",
+  "distribution",
+  "risks",
+  "copula",
+  "model",
+  "weights",
+  "columns",
+  "probabilities",
+  "input",
+  "at",
+];
 
 const page = {
   task: byId("task", HTMLSelectElement),
@@ -36,7 +47,8 @@ const takesFile = () => "multipart/form-data" in operation().requestBody.content
 const file = () => (takesFile() ? page.file.files?.[0] : undefined);
 const call = () => ({ route: page.task.value, request: page.json.value, file: file(), key: page.key.value.trim() });
 /** @returns {string[]} */
-const formats = () => operation().parameters.find((/** @type {{ name: string }} */ { name }) => name === "format").schema.enum;
+const formats = () =>
+  operation().parameters.find((/** @type {{ name: string }} */ { name }) => name === "format").schema.enum;
 
 function writeCurl() {
   page.curl.textContent = curl(call(), formats().includes("text"));
@@ -44,7 +56,9 @@ function writeCurl() {
 
 function writeJson() {
   // What holds no list or object fits on a line.
-  page.json.value = JSON.stringify(request, null, 2).replace(/[[{]\n[^[\]{}]*\n *[\]}]/g, (flat) => flat.replace(/,\n */g, ", ").replace(/\n */g, ""));
+  page.json.value = JSON.stringify(request, null, 2).replace(/[[{]\n[^[\]{}]*\n *[\]}]/g, (flat) =>
+    flat.replace(/,\n */g, ", ").replace(/\n */g, ""),
+  );
   writeCurl();
 }
 
@@ -103,7 +117,8 @@ async function submit() {
   clear(page.answer);
   page.status.textContent = "Working…";
   page.progress.hidden = page.cancel.hidden = false;
-  const report = (/** @type {number} */ fraction) => (fraction > 0 ? (page.progress.value = fraction) : page.progress.removeAttribute("value"));
+  const report = (/** @type {number} */ fraction) =>
+    fraction > 0 ? (page.progress.value = fraction) : page.progress.removeAttribute("value");
   try {
     const answer = await run(call(), wanted[wanted.length - 1], report, mine.signal);
     const forms = new Map();
@@ -144,11 +159,11 @@ page.json.oninput = () => {
     // The text is unfinished. It is sent as it stands, and the service says where it is wrong.
   }
 };
-page.request.onsubmit = (event) => {
+page.request.onsubmit = (/** @type {Event} */ event) => {
   event.preventDefault();
   void submit();
 };
-page.json.onkeydown = (event) => {
+page.json.onkeydown = (/** @type {KeyboardEvent} */ event) => {
   if (event.key === "Enter" && (event.ctrlKey || event.metaKey)) void submit();
 };
 page.cancel.onclick = () => {

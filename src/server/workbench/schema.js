@@ -19,7 +19,9 @@ export class Schemas {
     if (!schema.anyOf) return schema;
     /** @type {Schema[]} */
     const choices = schema.anyOf.map((/** @type {Schema} */ choice) => this.resolve(choice, value));
-    return choices.find((choice) => value !== undefined && (choice.type === "array") === Array.isArray(value)) ?? choices[0];
+    return (
+      choices.find((choice) => value !== undefined && (choice.type === "array") === Array.isArray(value)) ?? choices[0]
+    );
   }
 
   /**
@@ -50,6 +52,11 @@ export class Schemas {
     /** @type {string[]} */
     const required = schema.required ?? [];
     const names = Object.keys(schema.properties ?? {}).filter((name) => required.includes(name) || name in earlier);
-    return Object.fromEntries(names.map((name) => [name, name !== "type" && name in earlier ? earlier[name] : this.start(schema.properties[name])]));
+    return Object.fromEntries(
+      names.map((name) => [
+        name,
+        name !== "type" && name in earlier ? earlier[name] : this.start(schema.properties[name]),
+      ]),
+    );
   }
 }

@@ -246,3 +246,15 @@ fn no_damage_to_a_file_is_a_fault_of_the_service() {
     });
     outcome.unwrap();
 }
+
+#[test]
+fn a_long_list_names_its_first_bad_item() {
+    for bad in [0, 7, 49_999, 99_999] {
+        let mut data = vec![json!(12.25); 100_000];
+        (data[bad], data[99_999]) = (Value::Null, Value::Null);
+        assert_eq!(
+            common::post("/v1/measures", &json!({"data": data})).1["errors"][0]["pointer"],
+            format!("/data/{bad}")
+        );
+    }
+}

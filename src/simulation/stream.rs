@@ -86,20 +86,31 @@ fn unit(bits: u64) -> f64 {
     f64::from_bits(0x3ff0_0000_0000_0000 | (bits >> 12)) - (1.0 - f64::EPSILON / 2.0)
 }
 
+/// One step of xoshiro256++.
 #[inline(always)]
-fn step([a, b, c, d]: &mut Lanes) -> [f64; LANES] {
-    let mut out = [0.0; LANES];
+fn advance([a, b, c, d]: &mut [u64; 4]) -> f64 {
+    let (drawn, shifted) = (unit(a.wrapping_add(*d).rotate_left(23).wrapping_add(*a)), *b << 17);
+    *c ^= *a;
+    *d ^= *b;
+    *b ^= *c;
+    *a ^= *d;
+    *c ^= shifted;
+    *d = d.rotate_left(45);
+    drawn
+}
+
+/// `STEPS` steps of every lane, one row for each. The compiler vectorises across the lanes only if it cannot carry
+/// their state from one call to the next, and several steps a call repay its trip through memory.
+#[inline(always)]
+fn fill_rows<const STEPS: usize>(lanes: &mut Lanes, rows: &mut [[f64; LANES]; STEPS]) {
+    let [a, b, c, d] = std::hint::black_box(lanes);
     for k in 0..LANES {
-        out[k] = unit(a[k].wrapping_add(d[k]).rotate_left(23).wrapping_add(a[k]));
-        let shifted = b[k] << 17;
-        c[k] ^= a[k];
-        d[k] ^= b[k];
-        b[k] ^= c[k];
-        a[k] ^= d[k];
-        c[k] ^= shifted;
-        d[k] = d[k].rotate_left(45);
+        let mut state = [a[k], b[k], c[k], d[k]];
+        for row in rows.iter_mut() {
+            row[k] = advance(&mut state);
+        }
+        [a[k], b[k], c[k], d[k]] = state;
     }
-    out
 }
 
 /// The sine and cosine of an angle within pi/4 of zero.
@@ -116,12 +127,15 @@ fn sin_cos(x: f64) -> (f64, f64) {
 
 vectorised! {
     fn fill_uniform(lanes: &mut Lanes, out: &mut [f64]) {
-        for row in out.chunks_mut(LANES) {
-            let drawn = step(std::hint::black_box(&mut *lanes));
-            match <&mut [f64; LANES]>::try_from(&mut *row) {
-                Ok(whole) => *whole = drawn,
-                Err(_) => row.copy_from_slice(&drawn[..row.len()]),
-            }
+        let (blocks, _) = out.as_chunks_mut::<LANES>().0.as_chunks_mut::<8>();
+        let done = blocks.len() * 8 * LANES;
+        for block in blocks {
+            fill_rows(lanes, block);
+        }
+        for rest in out[done..].chunks_mut(LANES) {
+            let mut row = [[0.0; LANES]];
+            fill_rows(lanes, &mut row);
+            rest.copy_from_slice(&row[0][..rest.len()]);
         }
     }
 

@@ -53,18 +53,38 @@ pub fn number_list(list: &[u8], context: &Context) -> Result<Result<Vec<f64>, us
     Ok(faults.into_iter().flatten().next().map_or(Ok(numbers), Err))
 }
 
-fn fill(mut text: &[u8], out: &mut [f64]) -> Option<usize> {
-    out.iter_mut().position(|slot| {
-        text = text.trim_ascii_start();
-        let Some((number, length)) = scan::leading_number(text) else { return true };
-        *slot = number;
-        if let Some([b',', rest @ ..]) = text.get(length..) {
-            text = rest;
-            return false;
+/// The number that `text` begins with, which is then moved past its comma.
+#[inline(always)]
+fn next_number(text: &mut &[u8]) -> Option<f64> {
+    let start = text.trim_ascii_start();
+    let (number, length) = scan::leading_number(start)?;
+    *text = match &start[length..] {
+        [b',', rest @ ..] => rest,
+        rest => match rest.trim_ascii_start() {
+            [b',', rest @ ..] | rest @ [] => rest,
+            _ => return None,
+        },
+    };
+    Some(number)
+}
+
+/// Gives the position of the first item that is not a number.
+fn fill(text: &[u8], out: &mut [f64]) -> Option<usize> {
+    let in_turn = |mut text: &[u8], out: &mut [f64]| {
+        out.iter_mut().position(|slot| next_number(&mut text).map(|number| *slot = number).is_none())
+    };
+    // Where a number starts depends on where the last one ended, so two halves are read in step to overlap the waits.
+    let mut in_step = || {
+        let (mut first, mut second) =
+            text.split_at(text.len() / 2 + memchr::memchr(b',', &text[text.len() / 2..])? + 1);
+        let (early, late) = out.split_at_mut_checked(memchr::memchr_iter(b',', first).count())?;
+        let both = early.len().min(late.len());
+        for (a, b) in early.iter_mut().zip(late.iter_mut()) {
+            (*a, *b) = (next_number(&mut first)?, next_number(&mut second)?);
         }
-        text = text[length..].trim_ascii_start();
-        text.split_off_first().is_some_and(|&next| next != b',')
-    })
+        in_turn(first, &mut early[both..]).or(in_turn(second, &mut late[both..])).is_none().then_some(())
+    };
+    if in_step().is_some() { None } else { in_turn(text, out) }
 }
 
 impl Wire for usize {

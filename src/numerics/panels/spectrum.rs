@@ -226,14 +226,16 @@ impl Walk {
     }
 }
 
-/// Two real polynomials at one complex point.
+/// Two real polynomials at one complex point. Their even and odd terms are summed side by side, which halves the wait.
 #[inline]
 fn polynomials(coefficients: &[[f64; 2]], z: Complex64) -> [Complex64; 2] {
-    let (mut re, mut im) = ([0.0; 2], [0.0; 2]);
-    for c in coefficients.iter().rev() {
-        for i in 0..2 {
-            (re[i], im[i]) = (c[i] + re[i] * z.re - im[i] * z.im, re[i] * z.im + im[i] * z.re);
+    let (pairs, top) = coefficients.as_chunks::<2>();
+    let (square, top) = (z * z, top.first().copied().unwrap_or_default());
+    let (mut re, mut im) = ([top[0], top[1], 0.0, 0.0], [0.0; 4]);
+    for pair in pairs.iter().rev() {
+        for (i, c) in pair.as_flattened().iter().enumerate() {
+            (re[i], im[i]) = (c + re[i] * square.re - im[i] * square.im, re[i] * square.im + im[i] * square.re);
         }
     }
-    [Complex64::new(re[0], im[0]), Complex64::new(re[1], im[1])]
+    [0, 1].map(|i| Complex64::new(re[i], im[i]) + z * Complex64::new(re[i + 2], im[i + 2]))
 }

@@ -266,7 +266,7 @@ fn to_losses(column: &mut Vec<f64>, input: InputSpec) -> bool {
             column.pop();
         }
     }
-    column.iter().all(|x| x.is_finite())
+    input == InputSpec::Returns || column.iter().all(|x| x.is_finite())
 }
 
 /// The probabilities of the rows in use, from those of the rows as sent.

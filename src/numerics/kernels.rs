@@ -5,7 +5,10 @@
 /// Compiles a function once for each vector width. Keep what it calls `#[inline(always)]`.
 macro_rules! vectorised {
     ($($function:item)*) => {$(
-        #[multiversion::multiversion(targets("x86_64+avx512f+avx512dq+avx512vl+avx2+fma", "x86_64+avx2+fma"))]
+        #[multiversion::multiversion(targets(
+            "x86_64+avx512f+avx512dq+avx512vl+avx512bw+avx2+fma+bmi1+bmi2+popcnt",
+            "x86_64+avx2+fma+bmi1+bmi2+popcnt",
+        ))]
         $function
     )*};
 }
@@ -14,14 +17,14 @@ pub(crate) use vectorised;
 const LANES: usize = 16;
 /// Values summed in lanes before joining the total, which keeps rounding small on long slices.
 const BLOCK: usize = 1024;
+/// Adding 1.5 * 2^52 rounds to an integer and leaves it in the low bits.
+const ROUND: f64 = 6_755_399_441_055_744.0;
 /// ln 2 in two parts, the first with trailing zeros so that its multiples are exact.
 const LN_2: (f64, f64) = (0.693_147_180_369_123_8, 1.908_214_929_270_587_7e-10);
 
 /// `e^x` to 2 ulps, without branches, for use inside vector loops. Results below 1e-307 become 0.
 #[inline(always)]
 pub fn exp(x: f64) -> f64 {
-    // Adding 1.5 * 2^52 rounds to an integer and leaves it in the low bits.
-    const ROUND: f64 = 6_755_399_441_055_744.0;
     let shifted = x * std::f64::consts::LOG2_E + ROUND;
     let k = shifted - ROUND;
     let r = (x - k * LN_2.0) - k * LN_2.1;
@@ -51,6 +54,37 @@ pub fn ln(x: f64) -> f64 {
     let high = (2.0 / 11.0 + z * (2.0 / 13.0)) + z2 * (2.0 / 15.0 + z * (2.0 / 17.0));
     let series = low + z4 * (high + z4 * (2.0 / 19.0 + z * (2.0 / 21.0)));
     k * LN_2.0 + (2.0 * s + (s * z * series + k * LN_2.1))
+}
+
+/// The sine and cosine of an angle within pi/4 of zero, to 2 ulps, for use inside vector loops.
+#[inline(always)]
+pub fn sin_cos(x: f64) -> (f64, f64) {
+    /// The Taylor coefficients of `sin(x)/x` and of `cos(x)` in `x^2`.
+    const TERMS: [(f64, f64); 9] = {
+        let (mut terms, mut k) = ([(1.0, 1.0); 9], 1);
+        while k < 9 {
+            let cosine = -terms[k - 1].0 / (2 * k) as f64;
+            terms[k] = (cosine / (2 * k + 1) as f64, cosine);
+            k += 1;
+        }
+        terms
+    };
+    let (z, mut sine, mut cosine) = (x * x, TERMS[7].0, TERMS[7].1 + x * x * TERMS[8].1);
+    for k in [6, 5, 4, 3, 2, 1, 0] {
+        (sine, cosine) = (TERMS[k].0 + z * sine, TERMS[k].1 + z * cosine);
+    }
+    (x * sine, cosine)
+}
+
+/// The sine and cosine of any angle, given in right angles. They are as good as the angle's own rounding allows.
+#[inline(always)]
+pub fn sin_cos_of_quarters(quarters: f64) -> (f64, f64) {
+    let quarters = if quarters.abs() < 1e15 { quarters } else { 0.0 };
+    let shifted = quarters + ROUND;
+    let (sine, cosine) = sin_cos((quarters - (shifted - ROUND)) * std::f64::consts::FRAC_PI_2);
+    let (sine, cosine) = if shifted.to_bits() & 1 == 0 { (sine, cosine) } else { (cosine, -sine) };
+    let sign = (shifted.to_bits() & 2) << 62;
+    (f64::from_bits(sine.to_bits() ^ sign), f64::from_bits(cosine.to_bits() ^ sign))
 }
 
 /// A running sum that carries its rounding error along.
@@ -245,6 +279,17 @@ mod tests {
         }
         assert_eq!([exp(f64::NEG_INFINITY), exp(-800.0), exp(710.0)], [0.0, 0.0, f64::INFINITY]);
         assert!(exp(f64::NAN).is_nan());
+    }
+
+    #[test]
+    fn sines_and_cosines_agree_with_the_library() {
+        for i in -40_000..40_000 {
+            let quarters = f64::from(i) * 0.001_000_1;
+            let (got, wanted) =
+                (sin_cos_of_quarters(quarters), (quarters % 4.0 * std::f64::consts::FRAC_PI_2).sin_cos());
+            assert!((got.0 - wanted.0).abs().max((got.1 - wanted.1).abs()) <= 4.0 * f64::EPSILON, "{quarters}");
+        }
+        assert_eq!(sin_cos_of_quarters(1e300), (0.0, 1.0));
     }
 
     #[test]

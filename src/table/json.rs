@@ -7,7 +7,7 @@ use super::layout::Layout;
 use super::{BLANK, Cell, Options, PIECE, Rows, Table, Visitor, brief, of_text, refusal, scan::read};
 use crate::context::{Context, Limit};
 use crate::error::{At, Error, Result, unknown};
-use crate::wire::{number_list, scan};
+use crate::wire::{number_list, read_cells, scan};
 
 /// The name of the column that a bare list of numbers makes.
 const LONE_COLUMN: &str = "column_1";
@@ -238,19 +238,19 @@ impl<'a> Listed<'a> {
 }
 
 /// The cells of `rows` lists of `width` numbers each, if that is all that `text` is.
-fn row_by_row(mut text: &[u8], rows: usize, width: usize) -> Option<Vec<f64>> {
-    let mut cells = vec![0.0; rows * width];
-    for row in cells.chunks_exact_mut(width) {
-        text = text.strip_prefix(b"[")?;
-        for (i, cell) in row.iter_mut().enumerate() {
-            text = text.trim_ascii_start();
-            let (number, length) = scan::leading_number(text)?;
-            (*cell, text) =
-                (number, text[length..].trim_ascii_start().strip_prefix(if i + 1 < width { b"," } else { b"]" })?);
+fn row_by_row(text: &[u8], rows: usize, width: usize) -> Option<Vec<f64>> {
+    let (mut cells, mut brackets) = (vec![0.0; rows * width], 0);
+    let bracketed = |position: usize, cell: &[u8]| {
+        let (mut cell, column) = (cell.trim_ascii(), position % width);
+        if column == 0 {
+            (cell, brackets) = (cell.strip_prefix(b"[")?, brackets + 1);
         }
-        text = scan::after_comma(text).ok()?;
-    }
-    Some(cells)
+        if column + 1 == width {
+            (cell, brackets) = (cell.strip_suffix(b"]")?, brackets + 1);
+        }
+        scan::number(cell.trim_ascii())
+    };
+    (read_cells(text, &mut cells, bracketed).is_ok() && brackets == 2 * rows).then_some(cells)
 }
 
 /// A string keeps its escapes here, so that it can be borrowed.

@@ -4,6 +4,7 @@
 //! walks slices of the body, so an error knows its JSON Pointer inside tagged variants and flattened records,
 //! and long lists of numbers are parsed in place and in parallel.
 
+mod decimals;
 mod macros;
 mod node;
 mod numbers;
@@ -12,6 +13,7 @@ pub mod scan;
 pub mod schema;
 mod values;
 
+pub use decimals::read_cells;
 pub(crate) use macros::wire;
 pub use node::{Fields, Input, Node};
 pub use numbers::{Count, Level, NonNegative, Positive, Probability, Tolerance, number_list};

@@ -37,7 +37,9 @@ impl Input {
     pub fn decode<T: Record>(&self, context: &Context) -> Result<T> {
         let reader = Reader { body: &self.json, context, entries: Cell::new(0) };
         let node = |form| Node { form, depth: 1, reader: &reader };
-        let mut fields = Node { depth: 0, ..node(whole(self.text())?) }.fields()?;
+        // Braces that do not belong together show when the members are read, which saves a pass over a long body.
+        let root = if let text @ [b'{', .., b'}'] = self.text() { Form::Json(text) } else { whole(self.text())? };
+        let mut fields = Node { depth: 0, ..node(root) }.fields()?;
         let parameters = self.parameters.iter().map(|(name, texts)| {
             let form = match &texts[..] {
                 [text] if text.starts_with(['{', '[']) => whole(text.as_bytes()).unwrap_or(Form::Word(text)),

@@ -2,7 +2,7 @@
 
 use utoipa::openapi::schema::{KnownFormat, ObjectBuilder, SchemaFormat, Type};
 
-use super::{Node, Schema, Schemas, Wire, scan};
+use super::{Node, Schema, Schemas, Wire, read_cells, scan};
 use crate::context::{Context, Limit};
 use crate::error::{Error, Result, each};
 
@@ -38,7 +38,7 @@ impl Wire for f64 {
 /// Parses a JSON list of numbers, or gives the position of the first item that is not one.
 pub fn number_list(list: &[u8], context: &Context) -> Result<Result<Vec<f64>, usize>> {
     let pieces = scan::pieces(scan::inside(list), b',', PIECE);
-    let mut counts: Vec<usize> = pieces.iter().map(|piece| memchr::memchr_iter(b',', piece).count()).collect();
+    let mut counts: Vec<usize> = context.parallel(&pieces, |piece| memchr::memchr_iter(b',', piece).count());
     counts.last_mut().into_iter().for_each(|last| *last += 1);
     let total = counts.iter().sum();
     context.admit(Limit::Cells, total)?;
@@ -49,42 +49,10 @@ pub fn number_list(list: &[u8], context: &Context) -> Result<Result<Vec<f64>, us
         first += count;
         (piece, rest.split_off_mut(..count).unwrap_or_default(), first - count)
     });
-    let faults = context.parallel(tasks, |(piece, out, first)| fill(piece, out).map(|position| first + position));
+    let faults = context.parallel(tasks, |(piece, out, first)| {
+        read_cells(piece, out, |_, cell| scan::number(cell.trim_ascii())).err().map(|position| first + position)
+    });
     Ok(faults.into_iter().flatten().next().map_or(Ok(numbers), Err))
-}
-
-/// The number that `text` begins with, which is then moved past its comma.
-#[inline(always)]
-fn next_number(text: &mut &[u8]) -> Option<f64> {
-    let start = text.trim_ascii_start();
-    let (number, length) = scan::leading_number(start)?;
-    *text = match &start[length..] {
-        [b',', rest @ ..] => rest,
-        rest => match rest.trim_ascii_start() {
-            [b',', rest @ ..] | rest @ [] => rest,
-            _ => return None,
-        },
-    };
-    Some(number)
-}
-
-/// Gives the position of the first item that is not a number.
-fn fill(text: &[u8], out: &mut [f64]) -> Option<usize> {
-    let in_turn = |mut text: &[u8], out: &mut [f64]| {
-        out.iter_mut().position(|slot| next_number(&mut text).map(|number| *slot = number).is_none())
-    };
-    // Where a number starts depends on where the last one ended, so two halves are read in step to overlap the waits.
-    let mut in_step = || {
-        let (mut first, mut second) =
-            text.split_at(text.len() / 2 + memchr::memchr(b',', &text[text.len() / 2..])? + 1);
-        let (early, late) = out.split_at_mut_checked(memchr::memchr_iter(b',', first).count())?;
-        let both = early.len().min(late.len());
-        for (a, b) in early.iter_mut().zip(late.iter_mut()) {
-            (*a, *b) = (next_number(&mut first)?, next_number(&mut second)?);
-        }
-        in_turn(first, &mut early[both..]).or(in_turn(second, &mut late[both..])).is_none().then_some(())
-    };
-    if in_step().is_some() { None } else { in_turn(text, out) }
 }
 
 impl Wire for usize {

@@ -109,46 +109,8 @@ pub fn string(value: &[u8]) -> Option<Cow<'_, str>> {
 }
 
 /// The finite decimal number that `text` begins with, correctly rounded, and its length.
-#[inline(always)]
+#[inline]
 pub fn leading_number(text: &[u8]) -> Option<(f64, usize)> {
-    short_decimal(text).or_else(|| any_decimal(text))
-}
-
-/// The value and the count of up to seven digits, read as one word with no branch on their number.
-#[inline(always)]
-fn digits(word: &[u8; 8]) -> Option<(u64, usize)> {
-    const EACH: u64 = 0x0101_0101_0101_0101;
-    let values = u64::from_le_bytes(*word) ^ (0x30 * EACH);
-    let count = ((values | values.wrapping_add(0x76 * EACH)) & (0x80 * EACH)).trailing_zeros() as usize / 8;
-    if !(1..8).contains(&count) {
-        return None;
-    }
-    let pairs = ((values << (64 - 8 * count)).wrapping_mul(1 + (10 << 8)) >> 8) & 0x00ff_00ff_00ff_00ff;
-    let fours = (pairs.wrapping_mul(1 + (100 << 16)) >> 16) & 0x0000_ffff_0000_ffff;
-    Some((fours.wrapping_mul(1 + (10_000 << 32)) >> 32, count))
-}
-
-/// Most data is written like -0.012345. Its digits and its power of ten are exact floats, so one division rounds it
-/// correctly. The sign is taken without a branch, since in returns it cannot be predicted.
-#[inline(always)]
-fn short_decimal(text: &[u8]) -> Option<(f64, usize)> {
-    const POWERS: [u64; 8] = [1, 10, 100, 1_000, 10_000, 100_000, 1_000_000, 10_000_000];
-    let text: &[u8; 18] = text.first_chunk()?;
-    let sign = usize::from(text[0] == b'-');
-    let (whole, count) = if text[sign + 1] == b'.' && text[sign].is_ascii_digit() {
-        (u64::from(text[sign] - b'0'), 1)
-    } else {
-        digits(text[sign..].first_chunk()?)?
-    };
-    let (end, pointed) = (sign + count, text[sign + count] == b'.');
-    let (fraction, places) = if pointed { digits(text[end + 1..].first_chunk()?)? } else { (0, 0) };
-    let end = end + usize::from(pointed) + places;
-    let size = (whole * POWERS[places] + fraction) as i64 as f64 / POWERS[places] as i64 as f64;
-    (text[end] | 0x20 != b'e').then_some((f64::from_bits(size.to_bits() | (sign as u64) << 63), end))
-}
-
-#[inline(never)]
-fn any_decimal(text: &[u8]) -> Option<(f64, usize)> {
     let (number, length): (f64, usize) = fast_float2::parse_partial(text).ok()?;
     number.is_finite().then_some((number, length))
 }
@@ -156,7 +118,7 @@ fn any_decimal(text: &[u8]) -> Option<(f64, usize)> {
 /// The finite decimal number that is all of `text`.
 #[inline]
 pub fn number(text: &[u8]) -> Option<f64> {
-    any_decimal(text).filter(|&(_, length)| length == text.len()).map(|(number, _)| number)
+    leading_number(text).filter(|&(_, length)| length == text.len()).map(|(number, _)| number)
 }
 
 /// Cuts `text` into pieces of about `size` bytes, each but the last ending with `separator`.
@@ -169,20 +131,4 @@ pub fn pieces(mut text: &[u8], separator: u8, size: usize) -> Vec<&[u8]> {
         text = rest;
     }
     pieces
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    proptest::proptest! {
-        #![proptest_config(proptest::test_runner::Config { cases: 20_000, rng_seed: proptest::test_runner::RngSeed::Fixed(1), failure_persistence: None, ..Default::default() })]
-
-        #[test]
-        fn the_quick_parser_gives_the_bits_of_the_general_one(number in "-?[0-9]{0,9}(\\.[0-9]{0,9})?([eE]-?[0-9])?[,\\] é.-]") {
-            let text = format!("{number}{:20}", "");
-            let bits = |parsed: Option<(f64, usize)>| parsed.map(|(number, length)| (number.to_bits(), length));
-            proptest::prop_assert_eq!(bits(leading_number(text.as_bytes())), bits(any_decimal(text.as_bytes())));
-        }
-    }
 }

@@ -18,6 +18,8 @@ pub struct Computation {
     pub example: &'static str,
     /// Whether the field `data` exists, so that a file can stand for it.
     pub takes_data: bool,
+    /// Whether a short request is often a closed form, which takes less time than handing it to another thread.
+    pub is_often_instant: bool,
     /// The schemas of the request and of the response.
     pub describe: fn(&mut Schemas) -> [Schema; 2],
     run: Box<Run>,
@@ -38,9 +40,14 @@ impl Computation {
             summary,
             example,
             takes_data: names.contains(&"data"),
+            is_often_instant: false,
             describe: |schemas| [Request::schema(schemas), response_schema::<Response>(schemas)],
             run: Box::new(move |input, context| to_json(&run(input.decode(context)?, context)?)),
         }
+    }
+
+    pub(super) fn often_instant(self) -> Self {
+        Self { is_often_instant: true, ..self }
     }
 
     pub(super) fn in_family(self, family: &'static str) -> Self {

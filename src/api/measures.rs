@@ -15,12 +15,15 @@ use crate::scenarios::Joint;
 use crate::wire::{Level, Many, wire};
 
 pub fn computations() -> Vec<Computation> {
-    vec![Computation::new(
-        "/v1/measures",
-        "VaR, CVaR, EVaR and other measures of a loss",
-        include_str!("../../examples/measures.json"),
-        measures,
-    )]
+    vec![
+        Computation::new(
+            "/v1/measures",
+            "VaR, CVaR, EVaR and other measures of a loss",
+            include_str!("../../examples/measures.json"),
+            measures,
+        )
+        .often_instant(),
+    ]
 }
 
 wire! {

@@ -7,11 +7,15 @@ use std::cell::RefCell;
 use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize, Ordering::Relaxed};
 use std::sync::{Arc, Mutex, PoisonError};
+use std::time::{Duration, Instant};
 
 pub use limits::{Limit, Limits};
 pub use resources::{Reservation, Resources};
 
 use crate::error::{Error, Kind, Result};
+
+/// The most floats that a glance may claim at once.
+const GLANCE_FLOATS: usize = 2048;
 
 /// Cheap to clone; all clones belong to one computation.
 #[derive(Clone)]
@@ -19,7 +23,10 @@ pub struct Context(Arc<State>);
 
 struct State {
     resources: Arc<Resources>,
-    cancelled: AtomicBool,
+    /// Whether a checkpoint must look closer: the computation is cancelled, or is a glance.
+    watched: AtomicBool,
+    /// When a glance ends.
+    glance: Option<Instant>,
     progress: AtomicU64,
     /// Which of how many equal stages of the work is being reported on.
     stage: (AtomicUsize, AtomicUsize),
@@ -29,9 +36,25 @@ struct State {
 
 impl Context {
     pub fn new(resources: Arc<Resources>) -> Self {
-        let (cancelled, progress, reserved, kept) = Default::default();
-        let stage = (AtomicUsize::new(0), AtomicUsize::new(1));
-        Self(Arc::new(State { resources, cancelled, progress, stage, reserved, kept }))
+        Self::until(resources, None)
+    }
+
+    /// A context for work on a thread that has other things to do. The work is stopped, as if by a deadline, at the first
+    /// checkpoint after `time`, and before any step that could be long.
+    pub fn glance(resources: Arc<Resources>, time: Duration) -> Self {
+        Self::until(resources, Some(Instant::now() + time))
+    }
+
+    fn until(resources: Arc<Resources>, glance: Option<Instant>) -> Self {
+        let (progress, reserved, kept) = Default::default();
+        let (watched, stage) = (AtomicBool::new(glance.is_some()), (AtomicUsize::new(0), AtomicUsize::new(1)));
+        Self(Arc::new(State { resources, watched, glance, progress, stage, reserved, kept }))
+    }
+
+    fn before_long_step(&self) {
+        if self.0.glance.is_some() {
+            stop();
+        }
     }
 
     /// A context with the default limits and two threads.
@@ -52,6 +75,9 @@ impl Context {
     /// Claims room for `count` floats from the memory shared by all requests, until the claim is dropped.
     /// Call it before any allocation that a request can make large.
     pub fn reserve_floats(&self, count: usize) -> Result<Reservation> {
+        if count > GLANCE_FLOATS {
+            self.before_long_step();
+        }
         self.0.resources.reserve(count.saturating_mul(size_of::<f64>()), &self.0.reserved)
     }
 
@@ -67,7 +93,7 @@ impl Context {
     }
 
     pub fn cancel(&self) {
-        self.0.cancelled.store(true, Relaxed);
+        self.0.watched.store(true, Relaxed);
     }
 
     /// Leaves the computation if it has been cancelled. One atomic load; call it every few milliseconds.
@@ -76,8 +102,15 @@ impl Context {
     /// numbers (integrands, objectives, the methods of a law) without being taken for one.
     #[inline]
     pub fn checkpoint(&self) {
-        if self.0.cancelled.load(Relaxed) {
-            abort(Error::new(Kind::Deadline, "the computation was stopped before it finished"));
+        if self.0.watched.load(Relaxed) {
+            self.stop_if_due();
+        }
+    }
+
+    #[cold]
+    fn stop_if_due(&self) {
+        if self.0.glance.is_none_or(|end| Instant::now() > end) {
+            stop();
         }
     }
 
@@ -160,6 +193,9 @@ impl Context {
                 self.checkpoint();
             }
         };
+        if count > 1 {
+            self.before_long_step();
+        }
         match self.0.resources.crew(count.saturating_sub(1)) {
             Some(crew) => crew.run(&|| self.as_current(drain)),
             None => drain(),
@@ -176,6 +212,16 @@ thread_local! {
 #[inline]
 pub fn checkpoint() {
     CURRENT.with_borrow(|current| current.iter().for_each(Context::checkpoint));
+}
+
+/// A [`checkpoint`] before a step that has none inside it, and so is no part of a glance.
+pub fn before_long_step() {
+    checkpoint();
+    CURRENT.with_borrow(|current| current.iter().for_each(Context::before_long_step));
+}
+
+fn stop() -> ! {
+    abort(Error::new(Kind::Deadline, "the computation was stopped before it finished"))
 }
 
 /// Ends the whole computation with `error`, from code that has no way to return one.
@@ -212,6 +258,24 @@ mod tests {
         context.cancel();
         let outcome = context.run(|| Ok(crate::numerics::roots::increasing_root(|x| x - 5.0, 0.0, 1.0, (0.0, 9.0))));
         assert_eq!(outcome.unwrap_err().kind, Kind::Deadline);
+    }
+
+    #[test]
+    fn a_glance_ends_at_its_time_and_before_long_steps() {
+        let resources = Context::for_tests().0.resources.clone();
+        let ends = |seconds: u64, work: fn(&Context)| {
+            let context = Context::glance(resources.clone(), Duration::from_secs(seconds));
+            std::thread::sleep(Duration::from_millis(1));
+            let outcome = context.run(|| {
+                work(&context);
+                Ok(())
+            });
+            outcome.is_err_and(|error| error.kind == Kind::Deadline)
+        };
+        assert!(ends(0, Context::checkpoint) && !ends(3600, Context::checkpoint));
+        assert!(ends(3600, |context| drop(context.reserve_floats(1 << 20))));
+        assert!(ends(3600, |context| drop(context.parallel(0..2, |i| i))));
+        assert!(ends(3600, |_| drop(crate::numerics::fft::forward(vec![0.0; 4]))));
     }
 
     #[test]

@@ -1,17 +1,17 @@
 //! Real fast Fourier transforms, with their plans (twiddle factors, never results) kept between requests.
 
-use crate::context::checkpoint;
-
 use std::sync::{LazyLock, Mutex, PoisonError};
 
 use num_complex::Complex64;
 use realfft::RealFftPlanner;
 
+use crate::context::before_long_step;
+
 /// Longer transforms are planned afresh, so that one large request does not pin its tables for good.
 const LONGEST_KEPT: usize = 1 << 19;
 
 fn with_planner<T>(length: usize, plan: impl FnOnce(&mut RealFftPlanner<f64>) -> T) -> T {
-    checkpoint();
+    before_long_step();
     static PLANNER: LazyLock<Mutex<RealFftPlanner<f64>>> = LazyLock::new(|| Mutex::new(RealFftPlanner::new()));
     if length <= LONGEST_KEPT && length.is_power_of_two() {
         plan(&mut PLANNER.lock().unwrap_or_else(PoisonError::into_inner))

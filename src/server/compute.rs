@@ -16,6 +16,8 @@ use crate::error::{Error, Kind, Result};
 
 /// A longer body is not worth a trial in the express lane.
 const CHEAP_BYTES: usize = 1 << 20;
+/// A longer request is not worth a glance on the thread that received it.
+const INSTANT_BYTES: usize = 1024;
 
 /// Counts a hang-up if it is dropped before the answer is ready.
 struct Watch<'a>(Option<&'a Metrics>);
@@ -71,15 +73,26 @@ async fn answer(service: &Arc<Service>, computation: &'static Computation, reque
         return jobs::submit(service, task, head.extensions.get().copied().unwrap_or_default()).await;
     }
     let may_be_cheap = task.body.len() <= CHEAP_BYTES;
-    let work = move |context: &Context| {
-        let json = body::hold(task.run(context)?, context)?;
-        if format == Format::Json {
-            Ok(json)
-        } else {
-            body::hold(api::render(computation, format, &json, context)?, context)
-        }
+    let may_be_instant = computation.is_often_instant
+        && task.body.len() + task.query.len() <= INSTANT_BYTES
+        && !gzip
+        && format == Format::Json;
+    let work =
+        move |context: &Context| rendered(computation, format, body::hold(task.run(context)?, context)?, context);
+    let answer = match may_be_instant.then(|| service.pool.glance(&work)).flatten() {
+        Some(outcome) => outcome?,
+        None => service.pool.run(may_be_cheap, work).await?,
     };
-    Ok(in_format(format, service.pool.run(may_be_cheap, work).await?))
+    Ok(in_format(format, answer))
+}
+
+/// An answer in JSON, turned into `format`.
+pub fn rendered(computation: &Computation, format: Format, json: Bytes, context: &Context) -> Result<Bytes> {
+    if format == Format::Json {
+        Ok(json)
+    } else {
+        body::hold(api::render(computation, format, &json, context)?, context)
+    }
 }
 
 pub fn in_format(format: Format, answer: Bytes) -> Response {

@@ -54,10 +54,10 @@ type Shared = State<Arc<Service>>;
 /// Serves until SIGTERM or SIGINT, and until the work in hand is done.
 pub fn serve(settings: Settings) -> Result<(), String> {
     let _logs = logs::start(&settings);
-    // These threads only move bytes.
+    // These threads move bytes, and work out closed forms.
+    let movers = settings.threads.div_ceil(4).max(settings.threads.min(2));
     let mut runtime = tokio::runtime::Builder::new_multi_thread();
-    let runtime =
-        runtime.worker_threads(settings.threads.div_ceil(4)).enable_all().build().map_err(|fault| fault.to_string())?;
+    let runtime = runtime.worker_threads(movers).enable_all().build().map_err(|fault| fault.to_string())?;
     let resources = Arc::new(Resources::new(settings.limits.clone(), settings.threads).map_err(|error| error.detail)?);
     let metrics = Arc::new(metrics::Metrics::new().map_err(|fault| fault.to_string())?);
     let service = Arc::new(Service {

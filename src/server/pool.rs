@@ -1,4 +1,4 @@
-//! The bounded pool on which all computation runs.
+//! The bounded pool on which all computation runs, but for closed forms that take only microseconds.
 //!
 //! There is one slot for each thread. Nobody knows in advance whether a request is cheap, so one that finds the
 //! slots taken is first tried for a few milliseconds in an express lane. Only if it does not finish there is it
@@ -18,6 +18,7 @@ use crate::error::{Error, Kind, Result};
 const TRIAL: Duration = Duration::from_millis(40);
 const SHORTEST_TRIAL: Duration = Duration::from_millis(4);
 const EXPRESS_QUEUE: usize = 1024;
+const GLANCE: Duration = Duration::from_micros(60);
 
 pub struct Pool {
     slots: Arc<Semaphore>,
@@ -47,6 +48,13 @@ impl Pool {
 
     pub fn context(&self) -> Context {
         Context::new(self.resources.clone())
+    }
+
+    /// Runs `work` on the caller's own thread, if it ends in about the time that waking another would take.
+    pub fn glance<T>(&self, work: impl FnOnce(&Context) -> Result<T>) -> Option<Result<T>> {
+        let context = Context::glance(self.resources.clone(), GLANCE);
+        Some(context.run(|| work(&context)))
+            .filter(|outcome| !matches!(outcome, Err(Error { kind: Kind::Deadline, .. })))
     }
 
     /// Runs `work` when its turn comes. Dropping the future stops it.

@@ -26,7 +26,7 @@ use subtle::ConstantTimeEq;
 use utoipa::ToSchema;
 pub use worker::work;
 
-use super::compute::{header_text, in_format};
+use super::compute::{header_text, in_format, rendered};
 use super::gate::Caller;
 use super::{JSON, Service, Shared, body, reply};
 use crate::api::{self, Format, Problem, Task};
@@ -207,9 +207,8 @@ async fn result(
     if format == Format::Json {
         return Ok(in_format(format, json));
     }
-    let rendered =
-        service.pool.run(true, move |context| body::hold(api::render(computation, format, &json, context)?, context));
-    Ok(in_format(format, rendered.await?))
+    let answer = service.pool.run(true, move |context| rendered(computation, format, json.clone(), context));
+    Ok(in_format(format, answer.await?))
 }
 
 /// One event for each change, the last with the result or the problem.

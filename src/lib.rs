@@ -1,5 +1,5 @@
 //! An HTTP service for risk computations.
-#![deny(unsafe_code)]
+#![forbid(unsafe_code)]
 
 mod allocation;
 mod api;

@@ -37,7 +37,11 @@ pub async fn receive(body: Body, service: &Service) -> Result<Bytes> {
         let (length, room) = (held.0.len() + frame.len(), held.0.capacity());
         admit(length)?;
         if length > room {
-            let wider = (16 * length).min(announced.unwrap_or(context.limit(Limit::BodyBytes))).max(length);
+            // Counted down from the end, so that the last step has little to copy.
+            let steps = std::iter::successors(Some(announced.unwrap_or(context.limit(Limit::BodyBytes))), |room| {
+                Some(room / 16)
+            });
+            let wider = steps.take_while(|&room| room >= length).last().unwrap_or(length);
             held.1.absorb(context.reserve_floats((wider - room) / 8)?);
             held.0.reserve_exact(wider - held.0.len());
         }

@@ -7,6 +7,8 @@
 mod dates;
 mod delimited;
 mod encoding;
+mod glimpse;
+mod header;
 mod json;
 mod layout;
 mod number;
@@ -18,6 +20,7 @@ mod workbook;
 use std::ops::ControlFlow;
 
 pub use dates::DateOrder;
+pub use json::of_json;
 pub use number::Decimal;
 pub use order::Repeats;
 pub use totals::Totals;
@@ -88,8 +91,6 @@ pub fn of_file(bytes: &[u8], options: &Options, context: &Context) -> Result<Tab
         }
     }
 }
-
-pub use json::of_json;
 
 fn of_text(text: &str, options: &Options, context: &Context) -> Result<Table> {
     scan::read(&delimited::Delimited::new(text, options, context)?, options, context)

@@ -85,6 +85,12 @@ impl Estimate {
         Self { value: if raised > high { high } else { raised }, ..self }
     }
 
+    /// Of two estimates of one number, that with the smaller error.
+    #[must_use]
+    pub fn or_surer(self, other: Self) -> Self {
+        if other.error < self.error && !other.value.is_nan() { other } else { self }
+    }
+
     /// The figure for this number, with the reason to show if it is infinite.
     pub fn or_infinite(self, detail: impl Into<String>) -> Figure {
         Figure { detail: self.value.is_infinite().then(|| detail.into()), ..self.into() }

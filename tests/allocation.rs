@@ -11,6 +11,16 @@ fn reference_cases() {
     common::cases::run("allocation");
 }
 
+#[test]
+fn each_coalition_gives_its_memory_back() {
+    let row = |i: usize| (1..=8).map(|k| (i * k * k % 97) as f64).collect::<Vec<f64>>();
+    let principle = json!({"type": "shapley", "measure": {"type": "cte", "level": 0.9}});
+    let request = json!({"data": (0..2000).map(row).collect::<Vec<_>>(), "principle": principle});
+    let reply = common::Server::start(&[("max_memory_bytes", "4000000"), ("max_body_bytes", "1000000")])
+        .post("/v1/allocations", &request);
+    assert_eq!(reply.json(), answer("/v1/allocations", &request));
+}
+
 fn capitals(body: &Value) -> Vec<f64> {
     body["allocations"].as_array().unwrap().iter().map(|part| value(&part["capital"])).collect()
 }

@@ -6,8 +6,6 @@ use crate::error::{Error, Result, require};
 use crate::figure::Estimate;
 use crate::numerics::roots::{increasing_root, newton};
 
-/// The normal score beyond which a rank underflows.
-const LAST_SCORE: f64 = 37.0;
 /// Steps of several laws within this of one normal score are taken together.
 const TOGETHER: f64 = 1e-9;
 
@@ -16,7 +14,7 @@ pub fn quantiles(laws: &[Distribution], capital: f64, context: &Context) -> Resu
     laws.iter().for_each(|law| _ = law.as_discrete());
     let total =
         |z: f64| laws.iter().inspect(|_| context.checkpoint()).map(|law| law.inverse(Rank::of_normal(z))).sum::<f64>();
-    let z = increasing_root(|z| total(z) - capital, 0.0, 1.0, (-LAST_SCORE, LAST_SCORE));
+    let z = increasing_root(|z| total(z) - capital, 0.0, 1.0, (-Rank::LAST_SCORE, Rank::LAST_SCORE));
     let [low, high] = [z - TOGETHER, z + TOGETHER]
         .map(|z| laws.iter().map(|law| law.quantile(Rank::of_normal(z))).collect::<Vec<_>>());
     let [least, most] = [&low, &high].map(|row| row.iter().copied().sum::<Estimate>());

@@ -58,6 +58,20 @@ struct Split {
     parts: Result<Vec<Figure>, String>,
 }
 
+/// Why a Shapley split has no parts.
+const INFINITE_GROUP: &str = "some group of the risks has no finite measure";
+
+impl Split {
+    fn new(total: Figure, parts: Result<Vec<Estimate>, String>) -> Self {
+        Self { total, parts: parts.map(|parts| parts.into_iter().map(Figure::from).collect()) }
+    }
+}
+
+/// Why a total that is not finite has no parts.
+fn nothing_to_split(total: &Figure) -> String {
+    format!("the total has no finite measure to split: {}", total.detail.as_deref().unwrap_or_default())
+}
+
 impl Principle {
     /// The measure that each risk has on its own.
     fn measure(&self) -> Option<Measure> {
@@ -104,10 +118,7 @@ pub fn allocate(risks: Risks, principle: &Principle, capital: Option<f64>, conte
         |measure: Measure| context.parallel(&laws, |law| measure.of(&**law)).into_iter().collect::<Result<Vec<_>>>();
     let standalone = principle.measure().map(alone).transpose().at("measure").at("principle")?;
     let given = Figure::from(Estimate::exact(capital.unwrap_or(0.0)));
-    let of_margins = |parts: Result<Vec<Estimate>, String>| Split {
-        total: given.clone(),
-        parts: parts.map(|parts| parts.into_iter().map(Figure::from).collect()),
-    };
+    let of_margins = |parts| Split::new(given.clone(), parts);
     let split = match (principle, capital, risks) {
         (Principle::Quantile, Some(capital), _) => {
             of_margins(Ok(marginal::quantiles(&laws, capital, context).at("capital")?))

@@ -1,10 +1,10 @@
 //! The same principles on a joint model: exactly where the sums have known laws, and otherwise on simulated rows.
 
 use super::rows::{amounts, driver};
-use super::{Principle, Split, shapley};
+use super::{INFINITE_GROUP, Principle, Split, nothing_to_split, shapley};
 use crate::context::Context;
 use crate::copula::Copula;
-use crate::error::{At, Error, Result};
+use crate::error::{At, Result};
 use crate::figure::{Estimate, Figure};
 use crate::measure::{Measure, Simulated, by_sections};
 use crate::scenarios::{Joint, Scenarios};
@@ -23,48 +23,37 @@ pub fn split(
     let (measure, ones) = (driver(principle), vec![1.0; joint.laws.len()]);
     let outline = joint.outline(&ones);
     if let Some(total) = measure.settled_by(&outline) {
-        let why = format!("the total has no finite measure to split: {}", total.detail.as_deref().unwrap_or_default());
-        return Ok(Split { total, parts: Err(why) });
+        return Ok(Split { parts: Err(nothing_to_split(&total)), total });
     }
     if let Some((total, amounts)) = exactly(joint, principle, &measure, context)? {
-        let parts = principle.finish(amounts, capital);
-        return Ok(Split { total, parts: parts.map(|parts| parts.into_iter().map(Figure::from).collect()) });
+        return Ok(Split::new(total, principle.finish(amounts, capital)));
     }
     let (rows, _memory) = joint.simulate(simulation, context)?;
     let total = Simulated::new(rows.weighted_sum(&ones, context)?, outline, context)?
         .measure(&measure)
         .at("measure")
         .at("principle")?;
+    let is_infinite = |weights: &[f64]| Ok(measure.settled_by(&joint.outline(weights)).is_some());
     if matches!(principle, Principle::Shapley(_))
-        && shapley::values(ones.len(), context, |weights| {
-            Ok(measure.settled_by(&joint.outline(weights)).is_none().then(|| 0.0.into()))
-        })?
-        .is_none()
+        && shapley::of_coalitions(ones.len(), context, is_infinite)?.contains(&true)
     {
-        return Ok(Split { total, parts: Err("some group of the risks has no finite measure".into()) });
+        return Ok(Split { total, parts: Err(INFINITE_GROUP.into()) });
     }
-    let capitals = |range: std::ops::Range<usize>| {
-        let section;
-        let rows = if range.len() == rows.rows() {
-            &rows
-        } else {
-            section = Scenarios {
-                columns: rows.columns.iter().map(|column| column[range.clone()].to_vec()).collect(),
-                ..Scenarios::default()
-            };
-            &section
-        };
+    let capitals = |rows: &Scenarios| -> Result<Result<Vec<f64>, String>> {
         let parts = amounts(rows, Some(simulation.samples), principle, context)?
             .1
             .and_then(|amounts| principle.finish(amounts, capital));
-        parts.map(|parts| parts.iter().map(|part| part.value).collect()).map_err(Error::unbounded)
+        Ok(parts.map(|parts| parts.iter().map(|part| part.value).collect()))
     };
-    let parts = match by_sections(rows.rows(), measure.tail_share(), context, capitals) {
-        Err(error) if error.kind == crate::error::Kind::Unbounded => {
-            return Ok(Split { total, parts: Err(error.detail) });
-        }
-        parts => parts?,
+    let whole = match capitals(&rows)? {
+        Ok(whole) => whole,
+        Err(why) => return Ok(Split { total, parts: Err(why) }),
     };
+    let of_section = |range: std::ops::Range<usize>| {
+        let columns = rows.columns.iter().map(|column| column[range.clone()].to_vec()).collect();
+        capitals(&Scenarios { columns, ..Scenarios::default() }).ok()?.ok()
+    };
+    let parts = by_sections(&whole, rows.rows(), measure.tail_share(), context, of_section);
     // Where a few draws decide the total, they decide its parts too.
     let doubt =
         if total.detail.is_some() && total.value() != 0.0 { total.estimate.error / total.value().abs() } else { 0.0 };

@@ -8,6 +8,7 @@ use crate::context::Context;
 use crate::error::{Error, Kind, Result};
 use crate::measure::Measure;
 use crate::numerics::kernels::{add_scaled, dot};
+use crate::numerics::linear::length;
 use crate::scenarios::{Ranking, Scenarios, weight_of_tail};
 
 /// Numbers that the shifts of all ties may hold, and picks that the search may try.
@@ -143,7 +144,6 @@ impl Tie {
 
 /// The shortest sum of `start` and one shift of each tie. `guide` gives the tangent.
 fn search(mut choices: Vec<Vec<Vec<f64>>>, start: &[f64], guide: &[f64], context: &Context) -> Result<Vec<f64>> {
-    let length = |point: &[f64]| dot(point, point).sqrt();
     let direction: Vec<f64> = guide.iter().map(|x| x / length(guide).max(f64::MIN_POSITIVE)).collect();
     let reach = |shifts: &Vec<Vec<f64>>| shifts.iter().map(|shift| length(shift)).fold(0.0, f64::max);
     choices.iter_mut().for_each(|shifts| shifts.sort_by(|a, b| dot(a, &direction).total_cmp(&dot(b, &direction))));

@@ -1,7 +1,7 @@
 //! The principles that depend on how risks move together, on rows of losses.
 
 use super::euler::Totals;
-use super::{Principle, Split, shapley};
+use super::{INFINITE_GROUP, Principle, Split, nothing_to_split, shapley};
 use crate::context::Context;
 use crate::error::{At, Result};
 use crate::figure::{Estimate, Figure, Method, ROUNDING};
@@ -22,8 +22,7 @@ pub fn driver(principle: &Principle) -> Measure {
 
 pub fn split(rows: &Scenarios, principle: &Principle, capital: Option<f64>, context: &Context) -> Result<Split> {
     let (total, amounts) = amounts(rows, None, principle, context)?;
-    let parts = amounts.and_then(|amounts| principle.finish(amounts, capital));
-    Ok(Split { total, parts: parts.map(|parts| parts.into_iter().map(Figure::from).collect()) })
+    Ok(Split::new(total, amounts.and_then(|amounts| principle.finish(amounts, capital))))
 }
 
 /// The measure of the total, and its split or the reason for none. `simulated` is the size of the whole sample.
@@ -50,7 +49,7 @@ pub fn amounts(
     let law = rows.law_of(values.clone(), context);
     let total = measure.of(&*law).at("measure").at("principle")?;
     if !total.value().is_finite() {
-        let why = format!("the total has no finite measure to split: {}", total.detail.as_deref().unwrap_or_default());
+        let why = nothing_to_split(&total);
         return Ok((total, Err(why)));
     }
     if is_shapley {
@@ -58,10 +57,7 @@ pub fn amounts(
             let estimate = measure.of(&*rows.law_of(totals(weights, jumps)?, context))?.estimate;
             Ok(estimate.value.is_finite().then_some(estimate))
         };
-        return Ok((
-            total,
-            shapley::values(count, context, of)?.ok_or_else(|| "some group of the risks has no finite measure".into()),
-        ));
+        return Ok((total, shapley::values(count, context, of)?.ok_or_else(|| INFINITE_GROUP.into())));
     }
     let gradient = Totals { rows, values: &values, law: &*law, simulated }.gradient(&measure, context)?;
     let (sizes, level) = (gradient.iter().map(|weight| weight.abs()).collect::<Vec<f64>>(), sum(&gradient));

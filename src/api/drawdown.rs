@@ -5,8 +5,7 @@ use utoipa::ToSchema;
 
 use super::Computation;
 use super::process::{ApproachSpec, SurplusModelSpec};
-use super::query::{Law, QuerySpec};
-use super::ruin::Offered;
+use super::query::{Law, Offered, QuerySpec};
 use crate::context::{Context, Limit};
 use crate::drawdown::{Drawdown, Quantity};
 use crate::error::{At, Result, require};

@@ -91,3 +91,19 @@ impl QuerySpec {
         Law { mean, at: self.at(), cdf, survival, measures: measures.collect(), curve }
     }
 }
+
+/// The quantities that a route offers, each with its name and the query put to it, if any.
+pub struct Offered<'a, Q, const N: usize>(pub [(&'static str, Q, &'a Option<QuerySpec>); N]);
+
+impl<Q: Copy, const N: usize> Offered<'_, Q, N> {
+    pub fn queries(&self, context: &Context) -> Result<Vec<(&'static str, Q, Query)>> {
+        let asked = self.0.iter().filter_map(|&(name, quantity, spec)| Some((name, quantity, spec.as_ref()?)));
+        asked.map(|(name, quantity, spec)| Ok((name, quantity, spec.build(context).at(name)?))).collect()
+    }
+
+    /// The law of each quantity that was asked for, given the answers to [`Offered::queries`].
+    pub fn respond(&self, answers: Vec<Answer>) -> [Option<Law>; N] {
+        let mut answers = answers.into_iter();
+        self.0.map(|(.., spec)| spec.as_ref().and_then(|spec| Some(spec.respond(answers.next()?))))
+    }
+}

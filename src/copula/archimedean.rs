@@ -4,9 +4,13 @@
 use std::f64::consts::PI;
 
 use super::score;
-use crate::distribution::Rank;
+use crate::distribution::{Rank, ScoreTable};
 use crate::numerics::special::{ln_1m_exp, ln_1p_exp};
 use crate::simulation::Stream;
+
+/// With this many rows the scores are interpolated, in the logarithm of `V/E` over `STRETCH`.
+const WORTH_A_TABLE: usize = 2048;
+const STRETCH: f64 = 2.5;
 
 /// The rank whose cumulative probability is `exp(ln_p)`.
 fn rank_of(ln_p: f64) -> Rank {
@@ -56,9 +60,15 @@ fn with_frailty(
     generator: impl Fn(f64) -> Rank,
 ) {
     shared.iter_mut().zip(noise.shared_exponentials(rows(columns))).for_each(|(x, e)| *x = ln_frailty(*x, e));
+    let (exact, table) = (|y: f64| score(generator(-STRETCH * y)), ScoreTable::default());
     for column in columns {
         noise.own_exponentials(column);
-        column.iter_mut().zip(&shared).for_each(|(e, ln_v)| *e = score(generator(e.ln() - ln_v)));
+        column.iter_mut().zip(&shared).for_each(|(e, ln_v)| *e = (ln_v - e.ln()) / STRETCH);
+        if column.len() >= WORTH_A_TABLE {
+            table.interpolate(&exact, column)
+        } else {
+            column.iter_mut().for_each(|y| *y = exact(*y))
+        }
     }
 }
 

@@ -13,9 +13,6 @@ use crate::distribution::{Distribution, Rank, ScoreTable, family};
 use crate::error::{At, Result, require};
 use crate::simulation::Stream;
 
-/// Scores are held within this, where a rank would underflow.
-const LAST_SCORE: f64 = 37.0;
-
 #[derive(Clone)]
 pub enum Copula {
     Independent,
@@ -123,5 +120,5 @@ impl Mixing {
 }
 
 fn score(rank: Rank) -> f64 {
-    rank.normal_score().clamp(-LAST_SCORE, LAST_SCORE)
+    rank.normal_score().clamp(-Rank::LAST_SCORE, Rank::LAST_SCORE)
 }

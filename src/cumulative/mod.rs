@@ -2,7 +2,6 @@
 
 mod entropic;
 mod integral;
-mod lattice;
 mod quantile;
 mod weight;
 

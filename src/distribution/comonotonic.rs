@@ -8,9 +8,6 @@ use crate::context::Context;
 use crate::figure::{Estimate, Method};
 use crate::numerics::roots::increasing_root;
 
-/// The normal score beyond which a rank underflows.
-const LAST_SCORE: f64 = 37.4;
-
 pub fn comonotonic_sum(parts: Vec<Distribution>, context: &Context) -> Distribution {
     let mut steps: Vec<Rank> = vec![Rank::below(0.0), Rank::above(0.0)];
     for part in &parts {
@@ -67,8 +64,8 @@ impl Comonotonic {
             gap if gap > 0.0 => gap,
             gap => gap - f64::MIN_POSITIVE,
         };
-        let z = increasing_root(over, 0.0, 1.0, (-LAST_SCORE, LAST_SCORE));
-        if z.abs() < LAST_SCORE { z } else { z * f64::INFINITY }
+        let z = increasing_root(over, 0.0, 1.0, (-Rank::LAST_SCORE, Rank::LAST_SCORE));
+        if z.abs() < Rank::LAST_SCORE { z } else { z * f64::INFINITY }
     }
 }
 

@@ -138,6 +138,13 @@ fn running_sums(terms: impl Iterator<Item = f64>) -> Vec<f64> {
     [0.0].into_iter().chain(terms.map(|term| sum.add(term))).collect()
 }
 
+/// Where to take the tilt of a bounded law about, and whether the tilt is slight. A slight one is taken about the mean,
+/// where `exp_m1` keeps its digits; a strong one about the end.
+pub(super) fn centre_of_tilt(law: &impl Law, s: f64) -> (f64, bool) {
+    let (low, high) = law.support();
+    if s.abs() * (high - low) < 1.0 { (law.mean().value, true) } else { (if s > 0.0 { high } else { low }, false) }
+}
+
 /// A cumulant from `ln E e^y` and the tilted means of `y` and `y^2`, for `y = s (X - centre)`.
 pub(super) fn tilted(s: f64, centre: f64, ln_mass: Estimate, [first, second]: [f64; 2], method: Method) -> Cumulant {
     let shift = Estimate::new(first, ROUNDING * second.sqrt(), method);
@@ -224,24 +231,10 @@ impl Law for Discrete {
     }
 
     fn cumulant(&self, s: f64) -> Cumulant {
-        let (low, high) = self.support();
         if s == 0.0 {
-            return Cumulant {
-                value: Estimate::exact(0.0),
-                slope: self.mean(),
-                curvature: self.variance().value,
-                entropy: 0.0,
-            };
+            return Cumulant::untilted(self);
         }
-        // A slight tilt is taken about the mean, where `exp_m1` keeps its digits; a strong one about the end.
-        let slight = s.abs() * (high - low) < 1.0;
-        let centre = if slight {
-            self.mean().value
-        } else if s > 0.0 {
-            high
-        } else {
-            low
-        };
+        let (centre, slight) = centre_of_tilt(self, s);
         let [mass, first, second] = kernels::weighted_exponential_sums(&self.values, &self.probabilities, centre, s);
         let ln_mass = match slight {
             true => self.expectation(|x| (s * (x - centre)).exp_m1()).map(f64::ln_1p),

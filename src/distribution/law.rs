@@ -17,6 +17,9 @@ pub struct Rank {
 }
 
 impl Rank {
+    /// The normal score beyond which a rank underflows.
+    pub const LAST_SCORE: f64 = 37.4;
+
     pub fn below(p: f64) -> Self {
         Self { below: p, above: 1.0 - p }
     }
@@ -76,6 +79,11 @@ impl Cumulant {
         Self { value: Estimate::closed(value), slope: Estimate::closed(slope), curvature, entropy: s * slope - value }
     }
 
+    /// At `s = 0`, where the tilted law is the law itself.
+    pub fn untilted<L: Law + ?Sized>(law: &L) -> Self {
+        Self { value: Estimate::exact(0.0), slope: law.mean(), curvature: law.variance().value, entropy: 0.0 }
+    }
+
     /// Beyond the end of the domain of `K`.
     pub fn infinite(s: f64) -> Self {
         Self { entropy: f64::INFINITY, ..Self::closed(s, f64::INFINITY, f64::INFINITY.copysign(s), f64::INFINITY) }
@@ -112,6 +120,11 @@ pub trait Law: Send + Sync {
 
     /// How fast each tail falls. This alone decides which moments and measures are infinite.
     fn tails(&self) -> Tails;
+
+    /// [`Law::tails`] as far as moments go: the rate of an exponential tail may be NaN, where it is dear to find.
+    fn tail_classes(&self) -> Tails {
+        self.tails()
+    }
 
     /// `P(X > x)`, for any `x`.
     fn survival(&self, x: f64) -> f64;

@@ -2,7 +2,7 @@
 
 use std::sync::OnceLock;
 
-use super::discrete::tilted;
+use super::discrete::{centre_of_tilt, tilted};
 use super::generic::allowance;
 use super::{Atom, Cumulant, Discrete, Law, Rank, Tails};
 use crate::context::{Context, Reservation, abort};
@@ -204,21 +204,9 @@ impl Law for Sample {
 
     fn cumulant(&self, s: f64) -> Cumulant {
         if s == 0.0 {
-            return Cumulant {
-                value: Estimate::exact(0.0),
-                slope: self.mean(),
-                curvature: self.variance().value,
-                entropy: 0.0,
-            };
+            return Cumulant::untilted(self);
         }
-        let slight = s.abs() * (self.range.1 - self.range.0) < 1.0;
-        let centre = if slight {
-            self.mean().value
-        } else if s > 0.0 {
-            self.range.1
-        } else {
-            self.range.0
-        };
+        let (centre, slight) = centre_of_tilt(self, s);
         let [mass, first, second] = self.means(|piece| kernels::exponential_sums(piece, centre, s));
         let ln_mass = if slight {
             let [gain] = self.means(|piece| kernels::sums(piece, |x| [(s * (x - centre)).exp_m1()]));

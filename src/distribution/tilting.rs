@@ -14,12 +14,7 @@ const NEGLIGIBLE: f64 = 45.0;
 
 pub fn cumulant<L: Law + ?Sized>(law: &L, s: f64) -> Cumulant {
     if s == 0.0 {
-        return Cumulant {
-            value: Estimate::exact(0.0),
-            slope: law.mean(),
-            curvature: law.variance().value,
-            entropy: 0.0,
-        };
+        return Cumulant::untilted(law);
     }
     if !law.tails().has_exponential_moment(s) {
         return Cumulant::infinite(s);

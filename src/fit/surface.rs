@@ -6,7 +6,7 @@
 use super::{Maximum, Reason, Values, ln_ratio};
 use crate::distribution::family;
 use crate::numerics::kernels::dot;
-use crate::numerics::linear::{Square, eigenpairs};
+use crate::numerics::linear::{Square, eigenpairs, length};
 use crate::numerics::search::nelder_mead;
 use crate::numerics::special::{ln_1p_exp, ln_1p_square, ln_beta};
 
@@ -37,7 +37,7 @@ fn peak<const N: usize>(values: &Values, surface: &Surface<N>, starts: &[[f64; N
         let step: [f64; N] = std::array::from_fn(|i| {
             axes.iter().map(|(curvature, axis)| axis[i] * dot(axis, &gradient) / curvature.abs().max(FLAT)).sum()
         });
-        let length = dot(&step, &step).sqrt();
+        let length = length(&step);
         if length < 1e-7 {
             let last = std::array::from_fn(|i| point[i] + step[i]);
             return axes.iter().all(|(curvature, _)| *curvature > FLAT).then_some((last, height));

@@ -1,7 +1,7 @@
 //! The entropic value at risk.
 
 use crate::distribution::generic::allowance;
-use crate::distribution::{Law, Rank};
+use crate::distribution::{Cumulant, Law, Rank};
 use crate::figure::{Estimate, Method};
 use crate::numerics::roots::newton;
 
@@ -18,11 +18,22 @@ pub fn entropic_value_at_risk(law: &dyn Law, level: f64) -> (Estimate, f64) {
         let score = (2.0 * budget).sqrt();
         return (Estimate::closed(score * normal.scale) + normal.location, score / normal.scale);
     }
-    let limit = law.tails().upper.rate();
+    let (bound, s) =
+        least_entropic_bound(|s| law.cumulant(s), budget, first_guess(law, rank), law.tails().upper.rate());
+    (bound.within(f64::NEG_INFINITY, maximum), s)
+}
+
+/// The least of `(K(s) + budget)/s` over `s` up to `limit`, and that `s`, given the cumulant function `K`.
+pub fn least_entropic_bound(
+    cumulant: impl Fn(f64) -> Cumulant,
+    budget: f64,
+    guess: f64,
+    limit: f64,
+) -> (Estimate, f64) {
     let mut best = (Estimate::exact(f64::INFINITY), f64::NAN, 0.0);
     // The minimiser is where the tilted law's relative entropy meets the budget. Its logarithm is nearly linear.
     let imbalance = |s: f64| {
-        let cumulant = law.cumulant(s);
+        let cumulant = cumulant(s);
         let bound = (cumulant.value + budget) / s;
         if bound.value <= best.0.value {
             best = (bound, s, cumulant.entropy - budget);
@@ -30,11 +41,11 @@ pub fn entropic_value_at_risk(law: &dyn Law, level: f64) -> (Estimate, f64) {
         let entropy = if cumulant.entropy < 0.0 { 0.0 } else { cumulant.entropy };
         ((entropy / budget).ln(), s * cumulant.curvature / entropy)
     };
-    let s = newton(imbalance, first_guess(law, rank).min(0.5 * limit), (0.0, limit), 1e-8);
+    let s = newton(imbalance, guess.min(0.5 * limit), (0.0, limit), 1e-8);
     let (bound, tried, gap) = best;
     // The bound is convex in 1/s, with the gap as its slope.
     let unfinished = (2.0 * gap * (s.recip() - tried.recip())).abs();
-    (bound.by(Method::Numerical).widen(unfinished).within(f64::NEG_INFINITY, maximum), s)
+    (bound.by(Method::Numerical).widen(unfinished), s)
 }
 
 /// The normal law's minimiser, or less where a far maximum would take over the tilted law first.

@@ -1,7 +1,7 @@
 //! Which measures are infinite or undefined, read from the tails alone.
 
 use super::Measure;
-use crate::distribution::{Law, Tail, Tails};
+use crate::distribution::{Tail, Tails};
 use crate::figure::{Estimate, Figure};
 
 /// What is known of a law without computing or sampling it.
@@ -13,10 +13,6 @@ pub struct Outline {
 }
 
 impl Outline {
-    pub fn of(law: &dyn Law) -> Self {
-        Self { tails: law.tails(), maximum: Some(law.support().1) }
-    }
-
     /// For a simulated quantity whose tails are not known. Nothing is then reported as infinite.
     pub const UNKNOWN: Self = Self { tails: Tails::BOUNDED, maximum: None };
 }

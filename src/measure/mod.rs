@@ -8,7 +8,7 @@ mod simulated;
 mod tail;
 
 pub use distortion::Distortion;
-pub use entropic::entropic_value_at_risk;
+pub use entropic::{entropic_value_at_risk, least_entropic_bound};
 pub use existence::Outline;
 pub use query::{Answer, Curve, Query};
 pub use simulated::{Simulated, by_sections, overflowed};
@@ -73,7 +73,12 @@ pub enum Measure {
 impl Measure {
     /// The measure of a law. An error's pointer is relative to the measure.
     pub fn of(&self, law: &dyn Law) -> Result<Figure> {
-        if let Some(settled) = self.settled_by(&Outline::of(law)) {
+        let needs_rate = matches!(
+            self,
+            Self::EntropicValueAtRisk { .. } | Self::Entropic { .. } | Self::Esscher { .. } | Self::WorstCase
+        );
+        let tails = if needs_rate { law.tails() } else { law.tail_classes() };
+        if let Some(settled) = self.settled_by(&Outline { tails, maximum: Some(law.support().1) }) {
             return Ok(settled);
         }
         let estimate = match *self {

@@ -34,6 +34,21 @@ pub struct Curve {
     pub density: Vec<f64>,
 }
 
+impl Answer {
+    pub fn figures(&mut self) -> impl Iterator<Item = &mut Figure> {
+        self.measures.iter_mut().chain(&mut self.cdf).chain(&mut self.survival).chain([&mut self.mean])
+    }
+
+    /// With a `mean` that is known apart from the simulation that answered `query`, if it is finite.
+    #[must_use]
+    pub fn with_mean(mut self, mean: Estimate, query: &Query) -> Self {
+        let asked = self.measures.iter_mut().zip(&query.measures).filter(|(_, measure)| **measure == Measure::Mean);
+        let means = asked.map(|(figure, _)| figure).chain([&mut self.mean]);
+        means.filter(|_| mean.value.is_finite()).for_each(|figure| *figure = mean.into());
+        self
+    }
+}
+
 impl Query {
     /// Answers from a law. An error's pointer is relative to the query.
     pub fn answer(&self, law: &dyn Law, context: &Context) -> Result<Answer> {

@@ -275,19 +275,19 @@ impl Query {
     }
 }
 
-/// Standard errors for any statistics of `rows` independent draws, from how they vary between sections of the draws.
+/// Standard errors for the statistics of the `whole` of some independent `rows`, from how they vary between sections.
 /// `statistics` is given a range of rows. `tail` is the share of the rows that they mostly rest on.
 pub fn by_sections(
+    whole: &[f64],
     rows: usize,
     tail: f64,
     context: &Context,
-    statistics: impl Fn(std::ops::Range<usize>) -> Result<Vec<f64>> + Sync,
-) -> Result<Vec<Estimate>> {
-    let whole = statistics(0..rows)?;
+    statistics: impl Fn(std::ops::Range<usize>) -> Option<Vec<f64>> + Sync,
+) -> Vec<Estimate> {
     // A section with an empty tail would understate the scatter.
     let count = ((rows as f64 * tail / ENOUGH) as usize).clamp(8, 2 * SECTIONS).min(rows);
     let sections = context.parallel(0..count, |k| statistics(k * rows / count..(k + 1) * rows / count));
-    let sections: Vec<Vec<f64>> = sections.into_iter().filter_map(Result::ok).collect();
+    let sections: Vec<Vec<f64>> = sections.into_iter().flatten().collect();
     let estimate = |(i, &value): (usize, &f64)| {
         // Scatter about the whole sample's value, so that a bias which shrinks with size shows too.
         let gaps: Vec<f64> = sections.iter().map(|section| section[i] - value).filter(|gap| gap.is_finite()).collect();
@@ -295,5 +295,5 @@ pub fn by_sections(
         let error = if k > 1.0 { (kernels::dot(&gaps, &gaps) / (k - 1.0) / k).sqrt() } else { value.abs() };
         Estimate::simulated(value, error.max(crate::figure::ROUNDING * value.abs()))
     };
-    Ok(whole.iter().enumerate().map(estimate).collect())
+    whole.iter().enumerate().map(estimate).collect()
 }

@@ -4,7 +4,7 @@
 //! where a search for the strong ones, such as argmin's, finds no step.
 
 use super::kernels::{add_scaled, dot};
-use super::linear::Square;
+use super::linear::{Square, length};
 use super::search::Found;
 
 const MOST_TRIALS: usize = 24;
@@ -24,7 +24,7 @@ impl Descent {
     /// `f` gives its value and gradient. It may be infinite or NaN where a point is not allowed.
     pub fn run(self, mut f: impl FnMut(&[f64]) -> (f64, Vec<f64>), start: &[f64]) -> Found {
         let (mut point, (mut value, mut gradient)) = (start.to_vec(), f(start));
-        let mut inverse = Square::diagonal(start.len(), self.step / dot(&gradient, &gradient).sqrt());
+        let mut inverse = Square::diagonal(start.len(), self.step / length(&gradient));
         let mut idle = 0;
         for count in 0..self.steps {
             let direction: Vec<f64> = inverse.times(&gradient).iter().map(|x| -x).collect();

@@ -4,6 +4,7 @@ pub mod descent;
 pub mod fft;
 pub mod inversion;
 pub mod kernels;
+pub mod lattice;
 pub mod linear;
 pub mod panels;
 pub mod quadrature;

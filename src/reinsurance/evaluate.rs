@@ -101,7 +101,7 @@ impl Book<'_> {
             let outline = part.outline(&vec![1.0; splits.len()]);
             let outline = Outline { maximum: outline.maximum.filter(|_| exact), ..outline };
             let answer = self.simulate_claims((joint, &splits), (side, shift), outline, query)?;
-            Ok(if self.simulates || !mean.value.is_finite() { answer } else { with_mean(answer, mean, query) })
+            Ok(if self.simulates { answer } else { answer.with_mean(mean, query) })
         };
         let gross = self.answer(joint, query)?;
         let ceded_laws = splits.iter().map(|split| split.terms.ceded_law(&split.base)).collect();
@@ -118,12 +118,6 @@ impl Book<'_> {
         let net = answer(Side::Retained, retained, splits.iter().all(|split| split.exact), (premium.value, net_mean))?;
         Ok(Evaluation { premium: premium.into(), gross, ceded, net: allowing_for(net, premium, query) })
     }
-}
-
-fn with_mean(mut answer: Answer, mean: Estimate, query: &Query) -> Answer {
-    let asked = answer.measures.iter_mut().zip(&query.measures).filter(|(_, measure)| **measure == Measure::Mean);
-    asked.map(|(figure, _)| figure).chain([&mut answer.mean]).for_each(|figure| *figure = mean.into());
-    answer
 }
 
 /// Adds the error of the premium to the figures that move with it.

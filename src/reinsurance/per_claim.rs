@@ -78,20 +78,23 @@ impl Split {
     fn draw(&self, claims: &Compound, context: &Context, stream: &mut Stream, outside: &mut [f64], base: &mut [f64]) {
         let mut counts = vec![0; base.len()];
         claims.frequency.draw(stream, &mut counts);
-        let (mut left, mut drawn) = (counts.iter().sum::<usize>(), Vec::new());
-        for ((outside, base), count) in outside.iter_mut().zip(base).zip(counts) {
-            (*outside, *base) = (0.0, 0.0);
-            for _ in 0..count {
+        let (mut left, mut drawn) = (counts.iter().sum::<usize>(), Vec::<f64>::new());
+        for ((outside, base), mut count) in outside.iter_mut().zip(base).zip(counts) {
+            let mut sums = (0.0, 0.0);
+            while count > 0 {
                 if drawn.is_empty() {
                     context.checkpoint();
                     drawn.resize(left.min(CHUNK), 0.0);
                     claims.severity.fill(stream, &mut drawn);
                     left -= drawn.len();
                 }
-                let claim = drawn.pop().unwrap_or(0.0);
-                *outside += self.treaty.layer.retained(claim);
-                *base += self.treaty.layer.layer(claim);
+                let (taken, layer) = (count.min(drawn.len()), self.treaty.layer);
+                for claim in drawn.drain(drawn.len() - taken..) {
+                    sums = (sums.0 + layer.retained(claim), sums.1 + layer.layer(claim));
+                }
+                count -= taken;
             }
+            (*outside, *base) = sums;
         }
     }
 }
@@ -158,9 +161,7 @@ impl Book<'_> {
             out.iter_mut().for_each(|total| *total += shift);
         };
         let mut answer = query.simulate(outline, self.simulation, context, fill)?;
-        let figures =
-            answer.measures.iter_mut().chain(&mut answer.cdf).chain(&mut answer.survival).chain([&mut answer.mean]);
-        for figure in figures.filter(|figure| figure.estimate.method == Method::Simulation) {
+        for figure in answer.figures().filter(|figure| figure.estimate.method == Method::Simulation) {
             figure.estimate.error *= (1.0 + pooled as f64).sqrt();
         }
         Ok(answer)

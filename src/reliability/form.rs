@@ -4,7 +4,7 @@
 //! the surface and nearer than the last, and no iteration can cycle.
 
 use super::LimitState;
-use super::space::{LAST_SCORE, Space, gather, transposed};
+use super::space::{Space, gather, transposed};
 use super::subset::Ladder;
 use crate::copula::Copula;
 use crate::distribution::Rank;
@@ -12,6 +12,7 @@ use crate::error::{Error, Result};
 use crate::figure::Estimate;
 use crate::numerics::descent::Descent;
 use crate::numerics::kernels::dot;
+use crate::numerics::linear::length;
 use crate::numerics::roots::root_between;
 use crate::numerics::search::nelder_mead;
 use crate::simulation::{CHUNK, Simulation, Stream};
@@ -34,10 +35,6 @@ struct Surface<'a> {
     at_origin: f64,
 }
 
-fn length(vector: &[f64]) -> f64 {
-    dot(vector, vector).sqrt()
-}
-
 fn scaled(vector: &[f64], to_length: f64) -> Vec<f64> {
     let factor = to_length / length(vector);
     vector.iter().map(|x| factor * x).collect()
@@ -57,7 +54,8 @@ impl<'a> Surface<'a> {
 
     /// The distance at which a ray first meets the surface, looking closely around `near`; infinite if it does not.
     fn distance(&self, direction: &[f64], near: f64) -> f64 {
-        let coarse = (1..=16).map(|k| 0.5 * f64::from(k)).chain([9.5, 11.0, 13.0, 16.0, 20.0, 25.0, 31.0, LAST_SCORE]);
+        let coarse =
+            (1..=16).map(|k| 0.5 * f64::from(k)).chain([9.5, 11.0, 13.0, 16.0, 20.0, 25.0, 31.0, Rank::LAST_SCORE]);
         let mut distances: Vec<f64> = coarse.chain([0.0, 0.98 * near, near, 1.02 * near, 1.1 * near]).collect();
         distances.sort_unstable_by(f64::total_cmp);
         let values = self.along(direction, &distances);

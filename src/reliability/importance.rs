@@ -10,7 +10,8 @@ use super::space::{Space, gather, transposed};
 use super::subset::Ladder;
 use super::tail::{Failure, GROUPS, Summary};
 use crate::error::Result;
-use crate::numerics::kernels::{add_scaled, dot, exp_affine};
+use crate::numerics::kernels::{add_scaled, exp_affine};
+use crate::numerics::linear::length;
 use crate::simulation::{CHUNK, Simulation, Stream};
 
 /// The shares of the design points, the clusters, the wide part and the standard one.
@@ -94,7 +95,7 @@ fn mixture(space: &Space, simulation: Simulation) -> Option<Vec<Part>> {
     rows.truncate((BUFFER * failures).min(CHUNK / 2));
     let (points, origin) = (transposed(&gather(&ladder.summit.points, &rows)), vec![0.0; space.dimensions]);
     let kinds = [
-        guides.into_iter().map(|point| Part::standard_at(xsf::ndtr(-dot(&point, &point).sqrt()), point)).collect(),
+        guides.into_iter().map(|point| Part::standard_at(xsf::ndtr(-length(&point)), point)).collect(),
         clusters(space, &points),
         vec![Part::covering(&points.iter().collect::<Vec<_>>(), origin.clone())],
         vec![Part::standard_at(1.0, origin)],

@@ -3,10 +3,8 @@
 use super::LimitState;
 use crate::context::Context;
 use crate::copula::Transform;
+use crate::distribution::Rank;
 use crate::simulation::Stream;
-
-/// Scores are held within this, where a rank would underflow.
-pub const LAST_SCORE: f64 = 37.0;
 
 /// Points, as one column for each coordinate.
 pub type Points = Vec<Vec<f64>>;
@@ -40,7 +38,7 @@ impl<'a> Space<'a> {
         let (visible, hidden) = points.split_at(self.limit_state.structure.joint.laws.len());
         let mut scores = visible.to_vec();
         self.transform.apply(&mut scores.iter_mut().map(Vec::as_mut_slice).collect::<Vec<_>>(), hidden);
-        scores.iter_mut().flatten().for_each(|z| *z = z.clamp(-LAST_SCORE, LAST_SCORE));
+        scores.iter_mut().flatten().for_each(|z| *z = z.clamp(-Rank::LAST_SCORE, Rank::LAST_SCORE));
         scores
     }
 

@@ -11,8 +11,7 @@ use super::form::design_points;
 use super::space::{Points, Space, gather};
 use super::tail::{Failure, GROUPS, Summary};
 use crate::error::Result;
-use crate::numerics::kernels::dot;
-use crate::numerics::linear::combine;
+use crate::numerics::linear::{combine, length};
 use crate::simulation::{CHUNK, Simulation, Stream};
 
 /// The share of one level that seeds the next.
@@ -45,7 +44,7 @@ impl Slope<'_> {
     fn heights(self, points: &[Vec<f64>]) -> [Vec<f64>; 2] {
         let mut leads = vec![f64::NEG_INFINITY; points[0].len()];
         for guide in self.guides {
-            let distance = dot(guide, guide).sqrt();
+            let distance = length(guide);
             leads
                 .iter_mut()
                 .zip(combine(points, guide))

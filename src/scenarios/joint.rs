@@ -6,7 +6,7 @@ use crate::copula::Copula;
 use crate::distribution::{Distribution, Elliptical, affine, comonotonic_sum, constant, family, independent_sum};
 use crate::error::Result;
 use crate::figure::Estimate;
-use crate::measure::{Answer, Measure, Outline, Query};
+use crate::measure::{Answer, Outline, Query};
 use crate::numerics::kernels::add_scaled;
 use crate::simulation::{Simulation, Stream};
 
@@ -144,15 +144,8 @@ impl Joint {
         if let Some(law) = self.exact_sum(weights, context) {
             return query.answer(&*law, context);
         }
-        let mut answer = self.simulate_sum(weights, query, simulation, context)?;
         let terms = self.laws.iter().zip(weights).filter(|(_, weight)| **weight != 0.0);
         let mean: Estimate = terms.map(|(law, &weight)| law.mean() * weight).sum();
-        if mean.value.is_finite() {
-            answer.mean = mean.into();
-            let asked =
-                answer.measures.iter_mut().zip(&query.measures).filter(|(_, measure)| **measure == Measure::Mean);
-            asked.for_each(|(figure, _)| *figure = mean.into());
-        }
-        Ok(answer)
+        Ok(self.simulate_sum(weights, query, simulation, context)?.with_mean(mean, query))
     }
 }

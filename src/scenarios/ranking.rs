@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use super::Scenarios;
-use crate::context::Context;
+use crate::context::{Context, Reservation};
 use crate::distribution::Rank;
 use crate::distribution::generic::allowance;
 use crate::error::{At, Error, Result};
@@ -20,11 +20,12 @@ pub struct Ranking {
     pub order: Vec<usize>,
     /// The probability of `order[i..]`.
     above: Vec<f64>,
+    _memory: Reservation,
 }
 
 impl Ranking {
     pub fn new(rows: &Scenarios, mut totals: Vec<f64>, context: &Context) -> Result<Self> {
-        context.keep_floats(5 * totals.len())?;
+        let memory = context.reserve_floats(5 * totals.len())?;
         let mut keyed: Vec<(f64, usize)> = totals.iter().copied().zip(0..).collect();
         keyed.sort_unstable_by(|a, b| context.compare(a.0, b.0).then(a.1.cmp(&b.1)));
         // Totals near 0 carry the rounding of the terms that cancelled in them.
@@ -44,7 +45,7 @@ impl Ranking {
             [0.0].into_iter().chain(order.iter().rev().map(|&row| sum.add(rows.probability(row)))).collect();
         above.reverse();
         above[0] = 1.0;
-        Ok(Self { totals, order, above })
+        Ok(Self { totals, order, above, _memory: memory })
     }
 
     /// The positions in `order` of each run of equal totals.

@@ -9,6 +9,7 @@ use crate::distribution::generic::Side;
 use crate::distribution::{Distribution, Rank, Tail, Tails, affine};
 use crate::measure::Outline;
 use crate::numerics::kernels::dot;
+use crate::numerics::linear::length;
 
 /// One risk times its weight.
 struct Term {
@@ -107,7 +108,7 @@ fn largest_on_orthant(matrix: &[Vec<f64>]) -> f64 {
     let climb = |mut x: Vec<f64>| {
         let mut value = 0.0;
         for _ in 0..(20_000_000 / (n * n * n.min(8))).clamp(10, 300) {
-            let norm = dot(&x, &x).sqrt();
+            let norm = length(&x);
             let image: Vec<f64> = matrix.iter().map(|row| dot(row, &x) / norm).collect();
             value = dot(&image, &x) / norm;
             x = image.into_iter().map(|y| y.max(0.0)).collect();

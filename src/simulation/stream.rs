@@ -6,7 +6,7 @@ use rand::{Rng, RngExt, SeedableRng};
 use rand_distr::{Distribution, Exp1, StandardNormal};
 use rand_xoshiro::{SplitMix64, Xoshiro256PlusPlus};
 
-use crate::numerics::kernels::{ln, vectorised};
+use crate::numerics::kernels::{ln, sin_cos, vectorised};
 
 const LANES: usize = 8;
 /// The four state words of eight xoshiro256++ generators, laid out so that they step as one vector.
@@ -111,18 +111,6 @@ fn fill_rows<const STEPS: usize>(lanes: &mut Lanes, rows: &mut [[f64; LANES]; ST
         }
         [a[k], b[k], c[k], d[k]] = state;
     }
-}
-
-/// The sine and cosine of an angle within pi/4 of zero.
-#[inline(always)]
-fn sin_cos(x: f64) -> (f64, f64) {
-    let z = x * x;
-    let (mut sine, mut cosine) = (1.0, 1.0);
-    for k in [14.0, 12.0, 10.0, 8.0, 6.0, 4.0, 2.0] {
-        sine = 1.0 - z * (1.0 / (k * (k + 1.0))) * sine;
-        cosine = 1.0 - z * (1.0 / (k * (k - 1.0))) * cosine;
-    }
-    (x * sine, cosine)
 }
 
 vectorised! {

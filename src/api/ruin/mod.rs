@@ -6,10 +6,8 @@ mod severity;
 mod solvency;
 
 use super::Computation;
-use super::query::{Law, QuerySpec};
 use crate::context::{Context, Limit};
 use crate::error::{At, Result};
-use crate::measure::{Answer, Query};
 use crate::wire::{Many, NonNegative};
 
 pub fn computations() -> Vec<Computation> {
@@ -74,20 +72,4 @@ pub fn computations() -> Vec<Computation> {
 fn capitals(capital: &Many<NonNegative>, context: &Context) -> Result<Vec<f64>> {
     context.admit(Limit::Points, capital.items.len()).at("capital")?;
     Ok(capital.items.iter().map(|capital| capital.get()).collect())
-}
-
-/// The quantities that a route offers, each with its name and the query put to it, if any.
-pub struct Offered<'a, Q, const N: usize>(pub [(&'static str, Q, &'a Option<QuerySpec>); N]);
-
-impl<Q: Copy, const N: usize> Offered<'_, Q, N> {
-    pub fn queries(&self, context: &Context) -> Result<Vec<(&'static str, Q, Query)>> {
-        let asked = self.0.iter().filter_map(|&(name, quantity, spec)| Some((name, quantity, spec.as_ref()?)));
-        asked.map(|(name, quantity, spec)| Ok((name, quantity, spec.build(context).at(name)?))).collect()
-    }
-
-    /// The law of each quantity that was asked for, given the answers to [`Offered::queries`].
-    pub fn respond(&self, answers: Vec<Answer>) -> [Option<Law>; N] {
-        let mut answers = answers.into_iter();
-        self.0.map(|(.., spec)| spec.as_ref().and_then(|spec| Some(spec.respond(answers.next()?))))
-    }
 }

@@ -3,9 +3,8 @@
 use serde::Serialize;
 use utoipa::ToSchema;
 
-use super::Offered;
 use crate::api::process::{ApproachSpec, SurplusModelSpec};
-use crate::api::query::{Law, QuerySpec};
+use crate::api::query::{Law, Offered, QuerySpec};
 use crate::context::Context;
 use crate::error::{At, Result};
 use crate::figure::Figure;

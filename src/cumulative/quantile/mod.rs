@@ -7,13 +7,14 @@ mod slice;
 
 use num_complex::Complex64;
 
-use super::{Exposure, Marginal, lattice};
+use super::{Exposure, Marginal};
 use crate::context::Context;
 use crate::distribution::{Rank, Tail, Tails};
 use crate::error::{Error, Result};
 use crate::figure::Estimate;
 use crate::numerics::inversion::{Nodes, POINT_TERMS, band_of};
-use crate::numerics::special::normal_density;
+use crate::numerics::lattice::common_step;
+use crate::numerics::special::{derivative, normal_density};
 use crate::process::Levy;
 
 /// The sum is below its floor with a probability of at most `exp(-DEPTH)`.
@@ -57,6 +58,15 @@ pub struct Quantile {
     reach: f64,
 }
 
+/// The step of the lattice on which the sum moves, if it only jumps and has one.
+fn span(exposures: &[Exposure]) -> Option<f64> {
+    let mut jumps = Vec::new();
+    for Exposure { size, process } in exposures {
+        jumps.extend(process.atomic_jumps()?.into_iter().map(|(jump, _)| jump * size));
+    }
+    common_step(jumps)
+}
+
 impl Quantile {
     pub fn new(context: &Context, exposures: &[Exposure], level: f64, conditional: bool, splits: bool) -> Result<Self> {
         let tails = exposures.iter().map(Exposure::tails).fold(Tails::BOUNDED, Tails::heavier);
@@ -86,7 +96,7 @@ impl Quantile {
             most_terms: factors.iter().map(|f| f.levy.most_terms() / 4).fold(MOST_TERMS, usize::min),
             activity: factors.iter().map(rate).sum(),
             is_positive: lower == Tail::Bounded,
-            span: lattice::span(exposures),
+            span: span(exposures),
             tilts: Vec::new(),
             exponents: Nodes::new(context),
             sums: Nodes::new(context),
@@ -97,13 +107,14 @@ impl Quantile {
         };
         let tilts =
             (-30..60).map(|k| 2.0_f64.powi(k) / size).filter(|&s| s < 0.7 * limit).chain([0.7 * limit, 0.9 * limit]);
-        let tilts = tilts.filter(|s| s.is_finite()).map(|s| (s, this.exponent(s.into()).re));
+        let tilts = tilts.filter(|s| s.is_finite()).map(|s| (s, this.exponents([s.into()])[0].re));
         this.tilts = tilts.filter(|(_, exponent)| exponent.is_finite()).collect();
         Ok(this)
     }
 
-    fn exponent(&self, s: Complex64) -> Complex64 {
-        self.factors.iter().map(|factor| factor.levy.exponents(s * factor.size)[0]).sum()
+    fn exponents<const N: usize>(&self, s: [Complex64; N]) -> [Complex64; N] {
+        let parts = self.factors.iter().map(|factor| factor.levy.exponents(s.map(|s| s * factor.size)));
+        parts.fold([Complex64::ZERO; N], |sums, part| std::array::from_fn(|i| sums[i] + part[i][0]))
     }
 
     /// Chernoff's floor, and the least reach of a line that the lower tail allows.
@@ -191,9 +202,7 @@ impl Factor {
     /// The derivative of the factor's centred exponent, where the sum's argument is `s`.
     fn slope(&self, s: Complex64) -> Complex64 {
         let (z, radius) = (s * self.size, 1e-3 * s.re * self.size.abs());
-        let turns = [Complex64::ONE, Complex64::I, -Complex64::ONE, -Complex64::I];
-        let values = turns.map(|turn| self.levy.exponents(z + radius * turn)[usize::from(self.has_mean)] * turn.conj());
-        values.iter().sum::<Complex64>() / (4.0 * radius)
+        derivative(|points| self.levy.exponents(points).map(|both| both[usize::from(self.has_mean)]), z, radius)
     }
 }
 

@@ -26,7 +26,7 @@ pub struct Slice<'a> {
 impl Quantile {
     pub(super) fn slice(&self, time: f64, floor: f64, reach: f64, terms: usize, span: Option<f64>) -> Slice<'_> {
         let (line, atom) = (Line::new(reach, 0.0, LIGHT_DAMPING), (-time * self.activity).exp());
-        let exponents = self.exponents.get(line, terms, |s, _| self.exponent(s));
+        let exponents = self.exponents.in_blocks(line, terms, |nodes| self.exponents(nodes));
         let transform = |(k, exponent): (usize, &Complex64)| {
             let shift = line.node(k) * floor;
             let (whole, still) = (

@@ -7,6 +7,9 @@ use crate::distribution::Cumulant;
 use crate::figure::Estimate;
 use crate::simulation::Stream;
 
+/// Up to this mean, Poisson counts are drawn from a table of their cdf.
+const TABULATED_MEAN: f64 = 200.0;
+
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Frequency {
     Poisson {
@@ -146,6 +149,18 @@ impl Frequency {
         let poisson =
             |stream: &mut Stream, mean: f64| Poisson::new(mean).map_or(0, |law| stream.draw::<f64>(&law) as usize);
         match self {
+            Self::Poisson { mean } if mean <= TABULATED_MEAN => {
+                let mut chance = (-mean).exp();
+                let steps = (1..).scan(0.0, |below: &mut f64, count: i32| {
+                    (*below, chance) = (*below + chance, chance * mean / f64::from(count));
+                    (chance > 1e-17 || f64::from(count) < mean).then_some(*below)
+                });
+                let below: Vec<f64> = steps.collect();
+                counts.fill_with(|| {
+                    let drawn = stream.uniform();
+                    below.partition_point(|&below| below < drawn)
+                });
+            }
             Self::Poisson { mean } => counts.fill_with(|| poisson(stream, mean)),
             Self::NegativeBinomial { size, mean } => {
                 let mixing = Gamma::new(size, mean / size).ok();

@@ -2,16 +2,15 @@
 
 use std::sync::{Arc, OnceLock};
 
+use super::Compound;
 use super::engine::Engine;
 use super::term::Term;
-use super::{Compound, Frequency};
 use crate::context::Context;
 use crate::distribution::generic::{self, Side, allowance, ascending};
-use crate::distribution::{Atom, Cumulant, Distribution, Law, Rank, ScoreTable, Tail, Tails, affine, constant};
+use crate::distribution::{Atom, Cumulant, Distribution, Law, Rank, ScoreTable, Tails, affine, constant};
 use crate::figure::{Estimate, Method};
-use crate::numerics::kernels;
 use crate::numerics::roots::increasing_root;
-use crate::simulation::{CHUNK, Stream};
+use crate::simulation::Stream;
 
 /// With more claims a period than this, a total is drawn from its quantiles instead of claim by claim.
 const MOST_DRAWN: f64 = 2000.0;
@@ -32,36 +31,6 @@ pub struct Aggregate {
     knots: OnceLock<Vec<f64>>,
     table: ScoreTable,
     context: Context,
-}
-
-impl Compound {
-    fn support(&self) -> (f64, f64) {
-        let ((fewest, most), (low, high)) = (self.frequency.range(), self.severity.support());
-        let times = |count: f64, claim: f64| if count == 0.0 || claim == 0.0 { 0.0 } else { count * claim };
-        (times(if low < 0.0 { most } else { fewest }, low), times(if high > 0.0 { most } else { fewest }, high))
-    }
-
-    fn tail(&self, side: Side) -> Tail {
-        let tails = self.severity.tails();
-        let claim = if side == Side::Upper { tails.upper } else { tails.lower };
-        match self.frequency {
-            _ if side.sign() * side.end(&*self.severity) <= 0.0 => Tail::Bounded,
-            Frequency::Binomial { .. } => claim,
-            Frequency::NegativeBinomial { .. } if claim.rate() > 0.0 => {
-                // The generating function has a pole, where the exponential moments end.
-                let pole = self.frequency.contagion().recip().ln_1p();
-                let excess = |s: f64| self.severity.cumulant(side.sign() * s).value.value - pole;
-                if claim.rate().is_finite() && excess(claim.rate()) < 0.0 {
-                    return claim;
-                }
-                let size = self.severity.variance().value.sqrt().max(self.severity.mean().value.abs());
-                let guess =
-                    if size.is_normal() { (pole / size).min(0.5 * claim.rate()) } else { 0.5 * claim.rate().min(1.0) };
-                Tail::exponential(increasing_root(excess, guess, guess, (0.0, claim.rate())))
-            }
-            _ => claim.heavier(Tail::Light),
-        }
-    }
 }
 
 impl Aggregate {
@@ -121,27 +90,10 @@ impl Aggregate {
         } else if x >= high || x > 1e300 {
             (Side::Upper, Estimate::exact(0.0))
         } else if high > 0.0 && x >= high * (1.0 - 4.0 * f64::EPSILON) {
-            let at_most = |term: &Compound| {
-                let (most, greatest) = (term.frequency.range().1, term.severity.support().1);
-                match greatest > 0.0 {
-                    true => most * (term.severity.survival(greatest.next_down()) * term.frequency.mean() / most).ln(),
-                    false => term.frequency.ln_generating(-term.severity.cdf(-f64::MIN_POSITIVE)),
-                }
-            };
-            let ln_atom: f64 = self.terms.iter().map(at_most).sum();
+            let ln_atom: f64 = self.terms.iter().map(Compound::ln_atom_at_most).sum();
             (Side::Upper, Estimate::closed(ln_atom.exp()).widen(1e-14))
         } else if x == low || engine().snapped(x) <= low {
-            let at_least = |term: &Compound| {
-                let (fewest, most) = term.frequency.range();
-                let floor = term.severity.support().0.min(0.0);
-                let lowest = term.severity.cdf(floor);
-                if floor < 0.0 && fewest < most {
-                    most * (lowest * term.frequency.mean() / most).ln()
-                } else {
-                    term.frequency.ln_generating(-term.severity.survival(floor))
-                }
-            };
-            let ln_atom: f64 = self.terms.iter().map(at_least).sum();
+            let ln_atom: f64 = self.terms.iter().map(Compound::ln_atom_at_least).sum();
             let probability = if side == Side::Lower { ln_atom.exp() } else { -ln_atom.exp_m1() };
             let doubt: f64 = self
                 .terms
@@ -212,26 +164,6 @@ impl Aggregate {
     fn mass_at(&self, x: f64, step: f64) -> Estimate {
         let side = if self.survival(x) < 0.5 { Side::Upper } else { Side::Lower };
         (self.beyond(side, x - 0.5 * step) - self.beyond(side, x)) * side.sign()
-    }
-
-    fn draw_claims(&self, term: &Compound, stream: &mut Stream, out: &mut [f64]) {
-        let mut counts = vec![0; out.len()];
-        term.frequency.draw(stream, &mut counts);
-        let (mut left, mut claims, mut next) = (counts.iter().sum::<usize>(), Vec::new(), 0);
-        for (total, mut count) in out.iter_mut().zip(counts) {
-            while count > 0 {
-                if next == claims.len() {
-                    self.context.checkpoint();
-                    claims.resize(left.min(CHUNK), 0.0);
-                    term.severity.fill(stream, &mut claims);
-                    (left, next) = (left - claims.len(), 0);
-                }
-                let taken = count.min(claims.len() - next);
-                let some = &claims[next..next + taken];
-                *total += if taken < 64 { some.iter().sum() } else { kernels::sum(some) };
-                (count, next) = (count - taken, next + taken);
-            }
-        }
     }
 }
 
@@ -366,7 +298,7 @@ impl Law for Aggregate {
             return self.table.fill(self, stream, out);
         }
         out.fill(0.0);
-        self.terms.iter().for_each(|term| self.draw_claims(term, stream, out));
+        self.terms.iter().for_each(|term| term.add_draws(&self.context, stream, out));
     }
 
     fn map_normal_scores(&self, scores: &mut [f64]) {

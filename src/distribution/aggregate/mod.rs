@@ -2,6 +2,7 @@
 //!
 //! Moments and the cumulant function are exact. Probabilities come from Fourier series (see [`engine`]).
 
+mod compound;
 mod engine;
 mod frequency;
 mod law;
@@ -15,6 +16,7 @@ mod wraps;
 
 use std::sync::Arc;
 
+pub use compound::Compound;
 pub use frequency::Frequency;
 use law::Aggregate;
 
@@ -24,13 +26,6 @@ use crate::error::{Result, require};
 
 /// The most claims that a period may be expected to have.
 const MOST_CLAIMS: f64 = 1e12;
-
-/// A number of independent claims of one law.
-#[derive(Clone)]
-pub struct Compound {
-    pub frequency: Frequency,
-    pub severity: Distribution,
-}
 
 /// The law of a period's total.
 pub fn compound(frequency: Frequency, severity: Distribution, context: &Context) -> Result<Distribution> {

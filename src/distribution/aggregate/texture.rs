@@ -7,9 +7,8 @@ use super::nodes::Grid;
 use super::term::Term;
 use crate::context::Context;
 use crate::distribution::Rank;
+use crate::numerics::lattice::common_step;
 
-/// A lattice is looked for down to this share of the largest claim.
-const FINEST: f64 = 1e-11;
 const SCAN_CELLS: usize = 2048;
 const MOST_SCAN_CELLS: usize = 1 << 21;
 /// Logarithms of the size of the characteristic function: small enough to look like the end of the spectrum, and
@@ -27,28 +26,10 @@ pub struct Texture {
     pub grain: f64,
 }
 
-/// The largest step of which every claim is a multiple.
-fn lattice(terms: &[Term]) -> Option<f64> {
-    let sizes = || terms.iter().flat_map(|term| &term.atoms).map(|atom| atom.value.abs()).filter(|&size| size > 0.0);
-    let largest = sizes().fold(0.0, f64::max);
-    let fits = |size: f64, step: f64| (size - (size / step).round() * step).abs() <= 8.0 * f64::EPSILON * largest;
-    let gcd = |mut a: u64, mut b: u64| {
-        while b > 0 {
-            (a, b) = (b, a % b);
-        }
-        a
-    };
-    // Decimals first, since they are how claims are written; then fractions of the largest claim.
-    let decimals = (0..12).map(|digits| 10_f64.powi(largest.log10().floor() as i32 - digits));
-    let mut units =
-        decimals.chain((1..=4096).map(|parts| largest / f64::from(parts))).filter(|unit| *unit >= FINEST * largest);
-    let unit = units.find(|&unit| sizes().all(|size| size >= 0.5 * unit && fits(size, unit)))?;
-    Some(unit * sizes().map(|size| (size / unit).round() as u64).fold(0, gcd) as f64)
-}
-
 impl Texture {
     pub fn of(terms: &[Term], context: &Context) -> Self {
-        let step = terms.iter().all(|term| term.discrete).then(|| lattice(terms)).flatten();
+        let sizes = terms.iter().flat_map(|term| &term.atoms).map(|atom| atom.value);
+        let step = terms.iter().all(|term| term.discrete).then(|| common_step(sizes)).flatten();
         let (gains, losses): (Vec<f64>, Vec<f64>) =
             terms.iter().map(|term| (term.severity.cdf(-f64::MIN_POSITIVE), term.severity.survival(0.0))).unzip();
         let claims: f64 =

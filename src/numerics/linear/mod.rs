@@ -117,6 +117,11 @@ pub fn project(columns: &[impl AsRef<[f64]>], x: &[f64]) -> Vec<f64> {
     columns.iter().map(|column| dot(column.as_ref(), x)).collect()
 }
 
+/// The Euclidean length.
+pub fn length(vector: &[f64]) -> f64 {
+    dot(vector, vector).sqrt()
+}
+
 /// The largest absolute value.
 pub fn magnitude(values: &[f64]) -> f64 {
     values.iter().fold(0.0, |most, x| x.abs().max(most))

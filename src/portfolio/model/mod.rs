@@ -12,7 +12,7 @@ use crate::distribution::Rank;
 use crate::error::{At, Error, Result, each, require};
 use crate::figure::{Estimate, ROUNDING};
 use crate::numerics::kernels::{add_scaled, dot};
-use crate::numerics::linear::{Square, combine, magnitude, project, semidefinite_root};
+use crate::numerics::linear::{Square, combine, length, magnitude, project, semidefinite_root};
 use crate::numerics::special::normal_density;
 
 #[derive(Clone, Debug, PartialEq)]
@@ -217,8 +217,8 @@ impl<'a> Normal<'a> {
 impl Deviation for Normal<'_> {
     fn at(&self, weights: &[f64]) -> (Estimate, Vec<f64>) {
         let image = combine(&self.loadings, weights);
-        let value = dot(&image, &image).sqrt();
-        let gross: f64 = self.loadings.iter().zip(weights).map(|(row, w)| w.abs() * dot(row, row).sqrt()).sum();
+        let value = length(&image);
+        let gross: f64 = self.loadings.iter().zip(weights).map(|(row, w)| w.abs() * length(row)).sum();
         let slopes =
             project(&self.loadings, &image).iter().map(|x| if value > 0.0 { x / value } else { 0.0 }).collect();
         (Estimate::closed(value).widen(hedging_error(gross, value)), slopes)

@@ -57,9 +57,9 @@ fn a_model_agrees_with_its_simulation() {
             [Measure::Sd, Measure::ConditionalValueAtRisk { level: 0.97 }, Measure::EntropicValueAtRisk { level: 0.3 }]
         {
             let of_rows = |rows: std::ops::Range<usize>| {
-                Ok(vec![measure.of(&Sample::new(losses[rows].to_vec(), &context))?.value()])
+                Some(vec![measure.of(&Sample::new(losses[rows].to_vec(), &context)).unwrap().value()])
             };
-            let seen = by_sections(losses.len(), 0.03, &context, of_rows).unwrap()[0];
+            let seen = by_sections(&of_rows(0..losses.len()).unwrap(), losses.len(), 0.03, &context, of_rows)[0];
             let exact =
                 Problem::new(&context, Market::Model(model.clone()), &measure).unwrap().evaluate(&weights).unwrap();
             assert!(

@@ -3,11 +3,10 @@
 use super::super::Cover;
 use super::super::cover::add_retained;
 use crate::context::Context;
-use crate::distribution::{Distribution, Rank, Sample};
-use crate::figure::{Estimate, Method};
-use crate::measure::{Measure, conditional_value_at_risk, entropic_value_at_risk};
+use crate::distribution::{Cumulant, Distribution, Rank, Sample};
+use crate::figure::Estimate;
+use crate::measure::{Measure, conditional_value_at_risk, entropic_value_at_risk, least_entropic_bound};
 use crate::numerics::kernels::{dot, vectorised, weighted_sums};
-use crate::numerics::roots::newton;
 use crate::scenarios::{Scenarios, tail_law, tilted_law};
 
 /// A small change to the cover of one risk.
@@ -119,20 +118,16 @@ impl Independent<'_> {
         if limit == 0.0 || (maximum.value.is_finite() && ln_at_top() >= -budget) {
             return (maximum, f64::INFINITY);
         }
-        let mut best = (Estimate::exact(f64::INFINITY), f64::NAN);
-        let imbalance = |s: f64| {
-            let cumulants = self.context.parallel(laws, |law| law.cumulant(s));
-            let bound = (cumulants.iter().map(|cumulant| cumulant.value).sum::<Estimate>() + budget) / s;
-            best = if bound.value <= best.0.value { (bound, s) } else { best };
-            let entropy = cumulants.iter().map(|cumulant| cumulant.entropy).sum::<f64>().clamp(0.0, f64::INFINITY);
-            ((entropy / budget).ln(), s * cumulants.iter().map(|cumulant| cumulant.curvature).sum::<f64>() / entropy)
-        };
         let width =
             |law: &Distribution| law.inverse(Rank::above(0.1 * (1.0 - self.level))) - law.inverse(Rank::below(0.01));
         let spread = laws.iter().map(width).fold(0.0, f64::hypot);
-        let guess = (budget.sqrt() * 4.0 / if spread.is_normal() { spread } else { 1.0 }).min(0.5 * limit);
-        newton(imbalance, guess, (0.0, limit), 1e-8);
-        (best.0.by(Method::Numerical).widen(1e-10 * spread), best.1)
+        let guess = budget.sqrt() * 4.0 / if spread.is_normal() { spread } else { 1.0 };
+        let cumulant = |s: f64| {
+            let parts = self.context.parallel(laws, |law| law.cumulant(s));
+            parts.into_iter().reduce(Cumulant::plus).unwrap_or(Cumulant::infinite(s))
+        };
+        let (bound, s) = least_entropic_bound(cumulant, budget, guess, limit);
+        (bound.widen(1e-10 * spread), s)
     }
 }
 

@@ -7,7 +7,7 @@ use super::quantity::{Quantity, Rows};
 use crate::context::Context;
 use crate::numerics::descent::Descent;
 use crate::numerics::kernels::{add_scaled, dot};
-use crate::numerics::linear::{Cholesky, Square};
+use crate::numerics::linear::{Cholesky, Square, length};
 
 const MOST_ROUNDS: usize = 14;
 
@@ -49,10 +49,6 @@ impl Trial {
         let (own, others) = (key(self), key(other));
         own.0.total_cmp(&others.0).then(own.1.total_cmp(&others.1))
     }
-}
-
-fn length(vector: &[f64]) -> f64 {
-    dot(vector, vector).sqrt()
 }
 
 impl Problem<'_> {

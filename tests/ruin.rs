@@ -128,6 +128,79 @@ fn a_heavy_tail_keeps_its_relative_accuracy() {
 }
 
 #[test]
+fn a_heavy_tail_keeps_it_under_a_horizon_and_a_discount() {
+    // Far out, ruin is one claim above the capital, in the time allowed.
+    let (model, tail) = (poisson(json!({"type": "pareto", "shape": 2, "scale": 1}), 0.5), 1e-18);
+    let discounted = answer("/v1/ruin/penalty", &json!({"model": model, "capital": 1e9, "discount": 0.25}));
+    for (got, wanted, aim) in [
+        (&probabilities(&model, &[1e9], Some(3.0))[0], 3.0 * tail, 1e-4),
+        (&discounted["penalties"][0], 4.0 * tail, 1e-6),
+    ] {
+        assert!((value(got) / wanted - 1.0).abs() < aim && reach(got) < aim * wanted, "{got}");
+    }
+}
+
+fn renewal(waits: Value, severity: Value, stationary: bool, premium: f64) -> Value {
+    let interarrival = json!({"type": "discrete", "values": waits});
+    json!({"claims": {"type": "renewal", "interarrival": interarrival, "severity": severity, "stationary": stationary}, "premium_rate": premium})
+}
+
+#[test]
+fn fixed_waits_and_claims_on_a_lattice_are_the_gamblers_ruin() {
+    let claim = json!({"type": "discrete", "values": [0, 2], "probabilities": [0.6, 0.4]});
+    let capitals = [0.0, 0.5, 1.0, 7.9, 300.0];
+    for (got, capital) in probabilities(&renewal(json!([0.5]), claim, false, 2.0), &capitals, None).iter().zip(capitals)
+    {
+        assert_figure(got, (0.4_f64 / 0.6).powf(capital.floor() + 1.0), 1e-8);
+    }
+    for stationary in [false, true] {
+        let model =
+            renewal(json!([0.5, 1, 2.5]), json!({"type": "discrete", "values": [0.3, 1.2, 3]}), stationary, 1.4);
+        assert_simulation_agrees(PROBABILITY, &json!({"model": model, "capital": [0.05, 1.37, 6.02]}));
+    }
+}
+
+#[test]
+fn fixed_waits_and_erlang_claims_give_two_exponentials() {
+    // The two roots of (2/(2 - r))^2 = exp(1.25 r).
+    let root = |sign: f64| (0..500).fold(1.0, |r: f64, _| 2.0 + sign * 2.0 * (-0.625 * r).exp());
+    let (slow, fast) = (root(-1.0), root(1.0));
+    let term = |r: f64, other: f64, u: f64| (1.0 - 0.5 * r).powi(2) * other / (other - r) * (-r * u).exp();
+    let (model, capitals) =
+        (renewal(json!([1]), json!({"type": "gamma", "shape": 2, "rate": 2}), false, 1.25), [0.0, 0.7, 20.0]);
+    for (got, u) in probabilities(&model, &capitals, None).iter().zip(capitals) {
+        assert_figure(got, term(slow, fast, u) + term(fast, slow, u), 1e-6);
+        assert!(reach(got) < 1e-6 * value(got), "{got}");
+    }
+}
+
+#[test]
+fn sums_over_a_lattice_agree_with_inversion() {
+    // The probability of ruin by a horizon is summed, and the penalty of one is inverted.
+    let model = poisson(json!({"type": "discrete", "values": [0.5, 2], "probabilities": [0.7, 0.3]}), 0.2);
+    let request = json!({"model": model, "capital": [0, 0.7, 3.2, 12.1], "horizon": 4.3});
+    let inverted = answer("/v1/ruin/penalty", &request);
+    assert_alike(&answer(PROBABILITY, &request)["probabilities"], &inverted["penalties"], &request);
+}
+
+#[test]
+fn a_premium_rule_that_never_changes_is_a_premium_rate() {
+    let claims = poisson(severity(2, 0.5, 1.0), 0.0)["claims"].clone();
+    let by_surplus = json!({"type": "by_surplus", "thresholds": [1, 3], "rates": [1.2, 1.2, 1.2]});
+    let by_claim = json!({"type": "by_last_claim", "threshold": 1, "rates": [1.2, 1.2]});
+    for (rule, volatility) in [(&by_surplus, 0.0), (&by_claim, 0.0), (&by_claim, 0.7)] {
+        let [ruled, steady] = [("premium_rule", rule), ("premium_rate", &json!(1.2))].map(|(field, premium)| {
+            json!(probabilities(
+                &json!({"claims": claims, field: premium, "volatility": volatility}),
+                &[0.4, 2.5],
+                Some(5.0)
+            ))
+        });
+        assert_alike(&ruled, &steady, rule);
+    }
+}
+
+#[test]
 fn a_short_horizon_keeps_its_relative_accuracy() {
     // With claims of 1 and a capital of 5.5, ruin this early is six claims or more.
     let model = poisson(json!({"type": "discrete", "values": [1]}), 0.3);

@@ -20,13 +20,27 @@ struct Path {
     peak_time: f64,
 }
 
-fn path(walker: &mut Walker, event: Drawdown) -> Path {
+/// How much of a path is wanted.
+#[derive(Clone, Copy)]
+struct Wanted {
+    /// Without it, a minimum says no more than whether it is below zero.
+    minimum: bool,
+    after_ruin: bool,
+}
+
+fn path(walker: &mut Walker, event: Drawdown, wanted: Wanted) -> Path {
     let (size, mut maximum, mut minimum) = (event.size, event.capital, event.capital);
     let mut peak: Option<(f64, Bridge)> = None;
     walker.start(event.capital);
     let (before, overshoot, time) = loop {
         // A leg is too short to matter both above and below, so its two extremes are drawn independently.
-        let (began, below) = (walker.time, minimum.max(maximum - size));
+        let watched = match minimum {
+            ..0.0 if !wanted.after_ruin => break (0.0, 0.0, walker.time),
+            _ if wanted.minimum => minimum,
+            ..0.0 => f64::NEG_INFINITY,
+            _ => 0.0,
+        };
+        let (began, below) = (walker.time, watched.max(maximum - size));
         let most = walker.safe_duration((maximum - walker.level).max(walker.level - below).max(SHORTEST_MOVE * size));
         let (bridge, _) = walker.leg(most);
         let lowest = bridge.lowest(below, walker.stream);
@@ -60,9 +74,13 @@ pub fn report(
     let context = &surplus.context;
     let motion = Motion::new(context, model, event.size.min(event.capital), simulation)?;
     let _memory = context.reserve_floats(simulation.samples.saturating_mul(queries.len()))?;
+    let wanted = Wanted {
+        minimum: queries.iter().any(|(_, quantity, _)| *quantity == Quantity::Minimum),
+        after_ruin: !event.given_survival && transforms.len() + queries.len() > 0,
+    };
     let chunk = |stream: &mut Stream, count: usize| {
         let mut walker = Walker::new(&motion, stream);
-        let mut paths: Vec<Path> = (0..count).map(|_| path(&mut walker, event)).collect();
+        let mut paths: Vec<Path> = (0..count).map(|_| path(&mut walker, event, wanted)).collect();
         let ruined = paths.iter().filter(|path| path.minimum < 0.0).count();
         paths.retain(|path| !event.given_survival || path.minimum >= 0.0);
         let column =

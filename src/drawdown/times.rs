@@ -13,6 +13,7 @@ use crate::distribution::{Distribution, constant};
 use crate::error::Result;
 use crate::figure::Estimate;
 use crate::numerics::inversion::{Column, Effort, Memo, POINT_TERMS, Reading};
+use crate::numerics::special::derivative;
 use crate::ruin::{Probe, Probes, Root, Shape, Surplus, Timing, at_roots, difference};
 
 /// A mean is the slope at zero of a transform, read from multiples of a discount that takes about `NUDGE` off it.
@@ -120,9 +121,7 @@ impl Times {
         });
         let (at_growth, step) = (tail(lambda), 1e-3 * phi.re);
         let at_root = if (lambda - phi).l1_norm() < 0.01 * step {
-            let turns = [Complex64::ONE, Complex64::I, -Complex64::ONE, -Complex64::I];
-            -turns.iter().map(|turn| tail(0.5 * (lambda + phi) + step * turn) * turn.conj()).sum::<Complex64>()
-                / (4.0 * step)
+            -derivative(|points| points.map(tail), 0.5 * (lambda + phi), step)
         } else {
             (at_growth - tail(phi)) / (phi - lambda)
         };

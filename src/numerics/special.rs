@@ -2,6 +2,8 @@
 
 use std::f64::consts::{FRAC_1_SQRT_2, FRAC_2_SQRT_PI, PI};
 
+use num_complex::Complex64;
+
 use super::quadrature::integrate;
 
 const ROOT_TWO_PI: f64 = 2.506_628_274_631_000_7;
@@ -31,6 +33,13 @@ pub fn erfcx_drop(a: f64, gap: f64) -> f64 {
     }
     let (middle, offset) = (a + 0.5 * gap, 0.5 * gap * 0.6_f64.sqrt());
     gap * (5.0 * erfcx_slope(middle - offset) + 8.0 * erfcx_slope(middle) + 5.0 * erfcx_slope(middle + offset)) / 18.0
+}
+
+/// The derivative of an analytic function, from its values at four points `radius` away. The error is of the fourth order.
+pub fn derivative(f: impl FnOnce([Complex64; 4]) -> [Complex64; 4], at: Complex64, radius: f64) -> Complex64 {
+    let turns = [Complex64::ONE, Complex64::I, -Complex64::ONE, -Complex64::I];
+    let values = f(turns.map(|turn| at + radius * turn));
+    values.iter().zip(turns).map(|(value, turn)| value * turn.conj()).sum::<Complex64>() / (4.0 * radius)
 }
 
 /// `ln(1 + e^x)`.

@@ -46,24 +46,43 @@ impl Claims {
         self.has_formula && -s.re > self.table.greatest_tilt()
     }
 
-    fn transforms(&self, s: Complex64) -> [Complex64; 2] {
-        let first = if self.is_past_table(s) {
-            self.arrivals.severity.transform(s).map_or(f64::NAN.into(), |value| self.arrivals.rate * (1.0 - value) / s)
-        } else if s.l1_norm() * self.size < 1.0 && self.mean.is_finite() {
-            let second = self.table.spectrum(2).at(s);
-            return [self.mean - s * second, second];
-        } else {
-            self.table.spectrum(1).at(s)
-        };
-        [first, (self.mean - first) / s]
+    /// Whether `s` is so near zero that the first tail's transform is best had from the second's.
+    fn is_slow(&self, s: Complex64) -> bool {
+        s.l1_norm() * self.size < 1.0 && self.mean.is_finite()
     }
 
-    fn transform(&self, order: usize, s: Complex64) -> Complex64 {
+    fn transforms<const N: usize>(&self, s: [Complex64; N]) -> [[Complex64; 2]; N] {
+        let of_order = |order: usize, is_slow: bool| {
+            let is_needed = s.iter().any(|&s| !self.is_past_table(s) && self.is_slow(s) == is_slow);
+            if is_needed { self.table.spectrum(order).at_each(s) } else { s }
+        };
+        let (firsts, seconds) = (of_order(1, false), of_order(2, true));
+        std::array::from_fn(|i| {
+            let s = s[i];
+            let first = if self.is_past_table(s) {
+                self.arrivals
+                    .severity
+                    .transform(s)
+                    .map_or(f64::NAN.into(), |value| self.arrivals.rate * (1.0 - value) / s)
+            } else if self.is_slow(s) {
+                return [self.mean - s * seconds[i], seconds[i]];
+            } else {
+                firsts[i]
+            };
+            [first, (self.mean - first) / s]
+        })
+    }
+
+    /// The arguments have one real part.
+    fn transform<const N: usize>(&self, order: usize, s: [Complex64; N]) -> [Complex64; N] {
         match order {
-            _ if s == Complex64::ZERO && order < 4 => self.table.at(order + 1, 0.0).value.into(),
-            2 => self.transforms(s)[1],
-            _ if self.is_past_table(s) => (self.table.at(order, 0.0).value - self.transform(order - 1, s)) / s,
-            _ => self.table.spectrum(order).at(s),
+            _ if s == [Complex64::ZERO; N] && order < 4 => [self.table.at(order + 1, 0.0).value.into(); N],
+            2 => self.transforms(s).map(|both| both[1]),
+            _ if self.is_past_table(s[0]) => {
+                let (whole, lower) = (self.table.at(order, 0.0).value, self.transform(order - 1, s));
+                std::array::from_fn(|i| (whole - lower[i]) / s[i])
+            }
+            _ => self.table.spectrum(order).at_each(s),
         }
     }
 }
@@ -110,29 +129,37 @@ impl Levy {
 
     /// The transforms of the first two tails of the upward jumps. The second needs a finite mean.
     pub fn transforms(&self, s: Complex64) -> [Complex64; 2] {
-        if s == Complex64::ZERO {
-            return [self.jump_mean.into(), Complex64::ZERO];
-        }
+        if s == Complex64::ZERO { [self.jump_mean.into(), Complex64::ZERO] } else { self.transforms_at_each([s])[0] }
+    }
+
+    /// [`Levy::transforms`] for several arguments other than zero.
+    pub fn transforms_at_each<const N: usize>(&self, s: [Complex64; N]) -> [[Complex64; 2]; N] {
         let parts = self.losses.iter().map(|part| part.transforms(s));
-        let parts = parts.chain(self.process.families.iter().map(|family| family.transforms(s)));
-        parts.fold([Complex64::ZERO; 2], |sum, part| [sum[0] + part[0], sum[1] + part[1]])
+        let parts = parts.chain(self.process.families.iter().map(|family| s.map(|s| family.transforms(s))));
+        parts.fold([[Complex64::ZERO; 2]; N], |sums, part| {
+            std::array::from_fn(|i| [0, 1].map(|k| sums[i][k] + part[i][k]))
+        })
     }
 
-    /// The transform of the tail of an `order` from 2 to 4. At zero it is the moment of that order over its factorial.
-    pub fn transform(&self, order: usize, s: Complex64) -> Complex64 {
-        let families = self.process.families.iter().map(|family| family.transform(order, s));
-        self.losses.iter().map(|part| part.transform(order, s)).chain(families).sum()
+    /// The transform of the tail of an `order` from 2 to 4, at arguments with one real part.
+    pub fn transform<const N: usize>(&self, order: usize, s: [Complex64; N]) -> [Complex64; N] {
+        let families = self.process.families.iter().map(|family| s.map(|s| family.transform(order, s)));
+        let parts = self.losses.iter().map(|part| part.transform(order, s)).chain(families);
+        parts.fold([Complex64::ZERO; N], |sums, part| std::array::from_fn(|i| sums[i] + part[i]))
     }
 
-    /// `L(s)` without the drift, and the same for the process less its mean, where it has one.
-    pub fn exponents(&self, s: Complex64) -> [Complex64; 2] {
-        let ([first, second], spread) = (self.transforms(s), 0.5 * self.process.variance * s * s);
-        self.gains
-            .iter()
-            .map(|part| part.transforms(-s))
-            .fold([spread - s * first, spread + s * s * second], |sum, [first, second]| {
-                [sum[0] + s * first, sum[1] + s * s * second]
-            })
+    /// The moment of the jumps of an `order` from 2 to 4, over its factorial.
+    pub fn moment(&self, order: usize) -> f64 {
+        self.transform(order, [Complex64::ZERO])[0].re
+    }
+
+    /// `L(s)` without the drift, and the same for the process less its mean, where it has one. No `s` is zero.
+    pub fn exponents<const N: usize>(&self, s: [Complex64; N]) -> [[Complex64; 2]; N] {
+        let add = |sums: [[Complex64; 2]; N], sign: f64, tails: [[Complex64; 2]; N]| {
+            std::array::from_fn(|i| [sums[i][0] - sign * s[i] * tails[i][0], sums[i][1] + s[i] * s[i] * tails[i][1]])
+        };
+        let of_losses = add(s.map(|s| [0.5 * self.process.variance * s * s; 2]), 1.0, self.transforms_at_each(s));
+        self.gains.iter().fold(of_losses, |sums, part| add(sums, -1.0, part.transforms(s.map(|s| -s))))
     }
 
     /// The greatest `r` at which the exponent can be taken at `Re s = -r`, or with a negative `sign` at `Re s = r`.

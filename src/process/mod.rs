@@ -153,6 +153,18 @@ impl Process {
         self.families.is_empty()
     }
 
+    /// Each size of jump with its rate, if the process does nothing but drift and make those jumps.
+    pub fn atomic_jumps(&self) -> Option<Vec<(f64, f64)>> {
+        let jumps = |part: &Arrivals| {
+            let atoms = part.severity.atoms();
+            let is_all = atoms.iter().map(|atom| atom.probability).sum::<f64>() >= 1.0 - 1e-12
+                && part.severity.tails() == Tails::BOUNDED;
+            is_all.then(|| atoms.iter().map(|atom| (atom.value, part.rate * atom.probability)).collect::<Vec<_>>())
+        };
+        let only_jumps = self.variance == 0.0 && self.is_compound_poisson();
+        only_jumps.then(|| self.arrivals.iter().map(jumps).collect::<Option<Vec<_>>>())?.map(|parts| parts.concat())
+    }
+
     pub fn has_jumps(&self) -> bool {
         !self.arrivals.is_empty() || !self.families.is_empty()
     }

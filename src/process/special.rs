@@ -1,10 +1,10 @@
 //! The special functions behind the exponents of the gamma, beta and theta processes.
 
-use crate::context::checkpoint;
-
 use std::f64::consts::PI;
 
 use num_complex::Complex64;
+
+use crate::context::checkpoint;
 
 /// `ln(1 + z)`, with its digits for a small `z`.
 pub fn ln_1p(z: Complex64) -> Complex64 {

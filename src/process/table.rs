@@ -138,6 +138,22 @@ impl TailTable {
         }
     }
 
+    /// The size, `least` or more, at which the tail of this `order` has come down to `level`.
+    pub fn size_at(&self, order: usize, level: f64, least: f64) -> f64 {
+        let tail = self.tail(order);
+        let size = match tail.place_of(level) {
+            Some(size) => size,
+            None if level >= tail.last() => tail.start(),
+            None => {
+                tail.end()
+                    * (self.rest(order, tail.end()).value / level)
+                        .max(1.0)
+                        .powf((self.index + 1.0 - order as f64).recip())
+            }
+        };
+        size.max(least).min(1e300)
+    }
+
     /// The integral over `y > 0` of `exp(-sy)` times the rate of jumps above `x + y`, as a function of `s`.
     pub fn discounted_beyond(&self, x: f64) -> impl Fn(Complex64) -> Complex64 {
         let beyond = self.spectrum(1).beyond(x);

@@ -183,9 +183,12 @@ impl Law for Computed {
         (0.0, self.shape.high)
     }
 
+    fn tail_classes(&self) -> Tails {
+        Tails::upper(if self.defect().value > 0.0 { Tail::Power { index: 0.0 } } else { self.shape.tail })
+    }
+
     fn tails(&self) -> Tails {
-        Tails::upper(match self.shape.tail {
-            _ if self.defect().value > 0.0 => Tail::Power { index: 0.0 },
+        Tails::upper(match self.tail_classes().upper {
             Tail::Exponential { rate, closed } if rate.is_nan() => {
                 Tail::Exponential { rate: self.far().rate.0, closed }
             }

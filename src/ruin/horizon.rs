@@ -2,6 +2,7 @@
 
 use num_complex::Complex64;
 
+use super::capped::Capped;
 use super::probe::{Probe, Probes};
 use super::surplus::{Root, Surplus};
 use crate::figure::Estimate;
@@ -57,9 +58,7 @@ impl Horizon {
         let relative = if surplus.levy.breaks().is_empty() { 1e-6 } else { 1e-5 };
         Effort { first: POINT_TERMS, most, relative, absolute: 0.0 }.settle(|terms| {
             let roots = surplus.roots(self.line.shifted(self.discount), terms);
-            let values = transform(&roots[..terms], terms).into_iter().enumerate();
-            let values: Vec<Reading> = values.map(|(k, value)| value / self.line.node(k)).collect();
-            Series::new(self.line, &values).at(self.time)
+            mass_by(self.line, self.time, transform(&roots[..terms], terms))
         })
     }
 
@@ -76,7 +75,14 @@ impl Horizon {
         if self.capital == 0.0 && !self.probes.surplus.has_bounded_variation() {
             return Estimate::exact(1.0);
         }
-        self.of_capital(|probe, root| probe.passage(root)).within(0.0, 1.0)
+        let (surplus, mut value) = (&self.probes.surplus, self.of_capital(|probe, root| probe.passage(root)));
+        if value.error > 2e-5 * value.value
+            && self.depth >= NEGLIGIBLE
+            && Capped::helps(surplus, self.probes.tilt + self.capital.recip(), self.capital)
+        {
+            value = value.or_surer(Capped::ruin_by(surplus, self.capital, self.time, self.discount));
+        }
+        value.within(0.0, 1.0)
     }
 
     /// The mean time below zero (`order` 1), or the mean area there (`order` 2).
@@ -101,6 +107,12 @@ impl Horizon {
             at_roots(&self.probes.surplus, roots, self.probes.at(capital, terms).falls(&transform, &beyond))
         })
     }
+}
+
+/// The mass up to `time` of a measure, from its transform at the first nodes of a line.
+pub fn mass_by(line: Line, time: f64, transform: Vec<Reading>) -> Reading {
+    let values: Vec<Reading> = transform.into_iter().enumerate().map(|(k, value)| value / line.node(k)).collect();
+    Series::new(line, &values).at(time)
 }
 
 /// A function of each root, on several threads where there are enough roots to be worth it.

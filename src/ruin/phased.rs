@@ -15,7 +15,7 @@ use super::surplus::saddle;
 use crate::context::Context;
 use crate::distribution::Distribution;
 use crate::figure::Estimate;
-use crate::numerics::inversion::{Effort, Inverse, LIGHT_DAMPING, Line, Nodes, POINT_TERMS, Reading, Series};
+use crate::numerics::inversion::{Block, Effort, Inverse, LIGHT_DAMPING, Line, Nodes, POINT_TERMS, Reading, Series};
 use crate::numerics::roots::increasing_root;
 use crate::process::{Arrivals, Levy, Process};
 
@@ -247,7 +247,8 @@ impl Phased {
             .unwrap_or(0)
             .min((1 << 20) / self.phases().pow(2))
             .max(256);
-        let transform = move |s| this.transform(&this.system(s), Complex64::ZERO, &x, &mut Vec::new());
+        let transform =
+            move |nodes: Block| nodes.map(|s| this.transform(&this.system(s), Complex64::ZERO, &x, &mut Vec::new()));
         let (inverse, pace, size) = (Inverse::new(&self.context, -decay, most, transform), self.pace, self.size());
         move |u| {
             let value = if u > 0.0 && decay * u < 700.0 {

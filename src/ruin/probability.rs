@@ -3,13 +3,16 @@
 use std::sync::Arc;
 
 use super::horizon::Horizon;
+use super::lattice::Lattice;
 use super::model::{Claims, Model};
 use super::phased::Phased;
 use super::report::Approach;
 use super::scale::Scale;
+use super::seal::Seal;
 use super::surplus::Surplus;
 use super::{renewal, simulate};
 use crate::context::Context;
+use crate::distribution::Distribution;
 use crate::error::{At, Result, require};
 use crate::figure::{Estimate, Figure};
 use crate::numerics::inversion::{BAND, band_of};
@@ -37,12 +40,30 @@ pub struct Probabilities {
 pub fn of_surplus<'a>(surplus: Surplus, horizon: Option<f64>) -> Option<Curve<'a>> {
     Some(match horizon {
         Some(_) if surplus.only_falls() && surplus.levy.has_atoms => return None,
-        Some(time) => Box::new(move |u| Horizon::new(&surplus, u, time, 0.0).ruin()),
+        Some(time) => {
+            let seal = Seal::new(&surplus);
+            let summed = move |u| seal.as_ref()?.ruin_by(u, time);
+            Box::new(move |u| summed(u).unwrap_or_else(|| Horizon::new(&surplus, u, time, 0.0).ruin()))
+        }
         None => {
             let scale = Scale::new(&surplus, 0.0);
             Box::new(move |u| scale.passage(u))
         }
     })
+}
+
+/// The probability of ruin ever for renewal claims whose waits have no phases, with a positive drift and no volatility.
+fn of_renewal<'a>(context: &Context, [wait, severity]: [&Distribution; 2], rate: f64, stationary: bool) -> Curve<'a> {
+    let lattice = || Lattice::new(context, [wait.as_discrete()?, severity.as_discrete()?], rate, stationary);
+    if !stationary && severity.support().1 <= rate * wait.support().0 {
+        Box::new(|_| Estimate::exact(0.0))
+    } else if let Some(curve) = renewal::exponential(&**wait, &**severity, rate, stationary) {
+        Box::new(curve)
+    } else if let Some(lattice) = lattice() {
+        Box::new(move |u| lattice.ruin(u))
+    } else {
+        Box::new(renewal::ever(context, [wait, severity], rate, stationary))
+    }
 }
 
 impl<'a> Engine<'a> {
@@ -65,10 +86,7 @@ impl<'a> Engine<'a> {
             (claims, Some(drift), None) => match (phased(), claims, model.rate()) {
                 (Some(phased), ..) => Some(Box::new(phased.ever(drift))),
                 (_, Claims::Renewal { wait, severity, stationary }, Some(rate)) if model.volatility == 0.0 => {
-                    Some(match renewal::exponential(&**wait, &**severity, rate, *stationary) {
-                        Some(curve) => Box::new(curve),
-                        None => Box::new(renewal::ever(context, [wait, severity], rate, *stationary)),
-                    })
+                    Some(of_renewal(context, [wait, severity], rate, *stationary))
                 }
                 _ => None,
             },

@@ -9,7 +9,7 @@ use crate::numerics::inversion::{Column, LIGHT_DAMPING, Line, Nodes, Reading, ba
 /// The exponent on the lines that probes of one tilt use.
 pub struct Probes {
     pub surplus: Surplus,
-    tilt: f64,
+    pub tilt: f64,
     points: Nodes<Point>,
 }
 
@@ -46,8 +46,11 @@ impl Probes {
 
     fn on_line(&self, x: f64, reach: f64, terms: usize) -> Probe<'_> {
         let (surplus, line) = (&self.surplus, Line::new(reach, -self.tilt, LIGHT_DAMPING));
-        let points =
-            if x > 0.0 { self.points.get(line, terms, |s, _| surplus.point(s))[..terms].to_vec() } else { Vec::new() };
+        let points = if x > 0.0 {
+            self.points.in_blocks(line, terms, |nodes| surplus.points(nodes))[..terms].to_vec()
+        } else {
+            Vec::new()
+        };
         let column = |part: fn(&Point) -> Complex64| Column::mirrored(points.iter().map(part));
         let mut probe = Probe {
             weights: Column::mirrored(line.weights(x, terms).take(points.len())),

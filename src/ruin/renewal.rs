@@ -8,7 +8,7 @@ use std::f64::consts::{PI, TAU};
 use num_complex::Complex64;
 
 use crate::context::Context;
-use crate::distribution::{Distribution, Law};
+use crate::distribution::{Atom, Discrete, Distribution, Law};
 use crate::figure::Estimate;
 use crate::numerics::inversion::Inverse;
 use crate::numerics::panels::{Aim, Panels, geometric, power_head};
@@ -20,6 +20,7 @@ const TILT: f64 = 0.975;
 /// Oscillations, which kinks in either law cause, are followed up to this frequency, in units of a typical claim.
 const FOLLOWED: f64 = 4096.0;
 const MOST_TERMS: usize = 2048;
+const FEW_WAITS: usize = 64;
 
 /// The adjustment coefficient, for a positive drift.
 pub fn adjustment(wait: &dyn Law, severity: &dyn Law, premium: f64, volatility: f64) -> Option<Estimate> {
@@ -64,12 +65,19 @@ pub fn ever(
     let tilt =
         TILT * adjustment(&**laws[0], &**laws[1], premium, 0.0).map_or(most.min(600.0 / size), |r| r.value.min(most));
     let margin = earned - claims.jump_mean;
+    // Waits of a few lengths leave `phi` oscillating far out. Its own share of the integral is then had directly, from
+    // the first claim's excess over each premium.
+    let is_few = |waits: &&Discrete| waits.values().len() <= FEW_WAITS && tilt <= claims.table().greatest_tilt();
+    let earnings: Vec<Atom> = laws[0].as_discrete().filter(is_few).map_or_else(Vec::new, |waits| waits.atoms());
+    let earnings: Vec<Atom> = earnings.into_iter().map(|wait| Atom { value: premium * wait.value, ..wait }).collect();
     // Dividing `1 - phi` by `z/(z - 1/margin)`, which belongs to the other factor, makes it one at zero and infinity.
     let integrand = |y: f64| {
         context.checkpoint();
         let z = Complex64::new(-tilt, y);
         let (claim, wait) = (claims.transforms(z)[0], premium * waits.transforms(-premium * z)[0]);
-        ((margin.recip() - z) * (wait - claim - z * claim * wait)).ln() / z
+        let rise = wait - claim - z * claim * wait;
+        let taken_out = if earnings.is_empty() { Complex64::ZERO } else { rise - margin / (1.0 - margin * z) };
+        ((margin.recip() - z) * rise).ln() / z + taken_out
     };
     let noise = |y: f64| 1e-14 * (earned / margin).min(1.0 + 1.0 / (margin * y)) / y.hypot(tilt);
     let start = if tilt > 0.0 { 0.0 } else { 1e-20 * margin / (size * size) };
@@ -91,17 +99,20 @@ pub fn ever(
     let from_zero = if stationary {
         Estimate::closed(claims.jump_mean / earned).widen(1e-11)
     } else {
-        (re.integral() / -PI).map(|j| -j.exp_m1())
+        let first: f64 = earnings.iter().map(|earned| earned.probability * laws[1].survival(earned.value)).sum();
+        (re.integral() / -PI - first).map(|j| -j.exp_m1())
     };
     let doubts = [re.clone(), im.clone()];
     let transform = move |s: Complex64| {
         let pole = -Complex64::I * (s + tilt);
         let sides = re.cauchy(pole) - re.cauchy(-pole) + Complex64::I * (im.cauchy(pole) + im.cauchy(-pole));
-        let ordinary = -xsf::expm1(s * sides / Complex64::new(0.0, TAU)) / s;
+        let excess = |earned: &Atom| earned.probability * claims.table().discounted_beyond(earned.value)(s);
+        let ordinary =
+            -xsf::expm1(s * (sides / Complex64::new(0.0, TAU) - earnings.iter().map(excess).sum::<Complex64>())) / s;
         let [first, second] = claims.transforms(s);
         if stationary { (second + ordinary * first) / earned } else { ordinary }
     };
-    let inverse = Inverse::new(context, -tilt, MOST_TERMS, transform);
+    let inverse = Inverse::new(context, -tilt, MOST_TERMS, move |nodes| nodes.map(&transform));
     move |u| {
         if u == 0.0 || tilt * u > 700.0 {
             return if u == 0.0 { from_zero } else { Estimate::numerical(0.0, 1e-290) };

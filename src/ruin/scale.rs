@@ -1,19 +1,17 @@
 //! The scale function at one real discount `q`, and the functions of the capital that come from it.
 //!
-//! Each is inverted from a transform in which the terms that grow as `exp(Phi x)` have cancelled, on a line tilted by
-//! its rate of decay. Two things defeat plain inversion. Atoms in the claims put jumps in `W'`, which are known and
-//! so are taken out first. A heavy tail allows no tilt; but what happens up to `x` is unchanged if the ladder heights
-//! are capped just above `x`, and the capped model has an adjustment coefficient.
+//! Each is a [`Curve`], inverted on a line tilted by its rate of decay. Where a heavy tail allows no tilt, it is that of
+//! the [`Capped`] model.
 
 use num_complex::Complex64;
 
 use super::capped::Capped;
-use super::surplus::{Point, Root, Surplus};
+use super::curve::{Curve, Transform};
+use super::surplus::{Root, Surplus};
 use crate::distribution::generic::ascending;
 use crate::figure::Estimate;
 use crate::numerics::inversion::{Inverse, Memo, band_of};
 use crate::numerics::panels::{Aim, Panels, geometric};
-use crate::numerics::roots::increasing_root;
 
 /// Capitals within this ratio share one cap, which stands a little above them all.
 const CAP_BAND: f64 = 1.25;
@@ -21,50 +19,12 @@ const CAP_MARGIN: f64 = 1.08;
 /// The share of a range near zero that a fit of the ladder density holds as one mass.
 const HEAD: f64 = 1e-11;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-enum Curve {
-    /// `E[exp(-q tau); ruin]`.
-    Passage,
-    /// `V = W' - Phi W`, the density of the depths at which the surplus reaches a new minimum.
-    Ladder,
-    LadderSlope,
-    /// The integral of `V` from zero, without its atom.
-    LadderMass,
-    /// `exp(-Phi x) W(x)`, less its value at zero.
-    Damped,
-    /// The first and second integrals of the ruin probability beyond the capital.
-    Excess,
-    SquaredExcess,
-    /// `E[tau; ruin]` and `E[tau^2; ruin]`.
-    Duration,
-    SquaredDuration,
-}
-
 pub struct Scale {
     pub surplus: Surplus,
     pub root: Root,
     pub decay: f64,
     /// By curve and cap.
     inverses: Memo<(Curve, u64), Inverse>,
-}
-
-impl Curve {
-    /// The highest order of tail that the transform needs.
-    fn orders(self) -> usize {
-        match self {
-            Self::SquaredExcess | Self::SquaredDuration => 4,
-            Self::Excess | Self::Duration => 3,
-            _ => 2,
-        }
-    }
-}
-
-/// The transform of `V` without its atom.
-fn ladder_transform(surplus: &Surplus, root: &Root, p: &Point) -> Complex64 {
-    match surplus.atom() {
-        0.0 => (p.s - root.at.s) / (p.k - root.q),
-        atom => atom * (root.at.s * root.at.over_rise - p.s * p.over_rise) / (p.k - root.q),
-    }
 }
 
 impl Scale {
@@ -81,139 +41,37 @@ impl Scale {
         self.root.at.s.re
     }
 
-    /// How much of the tail of each of the first two orders a curve holds as it stands.
-    fn echoes(&self, curve: Curve) -> [f64; 2] {
-        match curve {
-            Curve::Ladder if !self.has_second_echo() => {
-                [self.surplus.echo(), -self.surplus.echo() * self.surplus.bend(&self.root).re]
-            }
-            Curve::Ladder | Curve::LadderMass | Curve::Damped => [self.surplus.echo(), 0.0],
-            Curve::Passage if self.surplus.drift.is_finite() => [0.0, self.surplus.echo() * self.root.at.ratio.re],
-            _ => [0.0; 2],
-        }
-    }
-
-    /// Whether the whole of the next term of `V` is taken out, and not just its most marked kinks.
-    fn has_second_echo(&self) -> bool {
-        let levy = &self.surplus.levy;
-        self.surplus.echo() > 0.0 && levy.process.is_compound_poisson() && !levy.breaks_if_few().is_empty()
-    }
-
-    /// The moments of the all-time largest loss over their factorials, as far as a curve needs them.
-    fn loss_moments(&self, curve: Curve) -> [f64; 2] {
-        let surplus = &self.surplus;
-        let first = if curve.orders() > 2 { surplus.half_second_moment() / surplus.drift } else { 0.0 };
-        let third = || surplus.levy.transform(3, Complex64::ZERO).re / surplus.drift;
-        [first, if curve.orders() > 3 { third() + first * first } else { 0.0 }]
-    }
-
     fn inverse(&self, curve: Curve, reach: Option<f64>) -> Inverse {
-        let (surplus, root) = (self.surplus.clone(), self.root.clone());
-        let capped = reach.map(|reach| Capped::new(&surplus, CAP_MARGIN * reach, curve.orders()));
-        let decay = match (&capped, reach) {
-            _ if matches!(curve, Curve::LadderMass | Curve::Damped) => 0.0,
-            (Some(capped), Some(reach)) => {
-                let excess = |r: f64| r * (surplus.half_variance + capped.transform(2, (-r).into()).re) - surplus.drift;
-                increasing_root(excess, reach.recip(), reach.recip(), (0.0, 600.0 / reach))
-            }
-            _ => self.decay,
+        let capped = reach.map(|reach| Capped::new(&self.surplus, CAP_MARGIN * reach, curve.orders()));
+        let decay = match &capped {
+            _ if curve.is_level() => 0.0,
+            Some(capped) => capped.decay(&self.root),
+            None => self.decay,
         };
-        let (echoes, [mean, square]) = (self.echoes(curve), self.loss_moments(curve));
-        let has_second_echo = self.has_second_echo();
-        let transform = move |s: Complex64| {
-            let tail =
-                |order| capped.as_ref().map_or_else(|| surplus.levy.transform(order, s), |c| c.transform(order, s));
-            let p = match curve {
-                Curve::Damped => surplus.point(s + root.at.s),
-                _ if capped.is_some() => {
-                    let second = tail(2);
-                    surplus.point_with(s, [surplus.levy.jump_mean - s * second, second])
-                }
-                _ => surplus.point(s),
-            };
-            let ladder = || {
-                ladder_transform(&surplus, &root, &p)
-                    - if echoes[0] > 0.0 { echoes[0] * p.tails[0] } else { 0.0.into() }
-            };
-            let spread = surplus.half_variance + p.tails[1];
-            match curve {
-                Curve::Passage if echoes[1] != 0.0 => root.passage(&p) - echoes[1] * p.tails[1],
-                Curve::Passage => root.passage(&p),
-                Curve::Ladder if has_second_echo => {
-                    let climbs = if root.at.s == Complex64::ZERO {
-                        Complex64::ZERO
-                    } else {
-                        root.at.s * (root.at.tails[0] - p.tails[0]) / (s - root.at.s)
-                    };
-                    ladder() - echoes[0] * (surplus.atom() * p.tails[0] * p.tails[0] - climbs)
-                }
-                Curve::Ladder if echoes[1] != 0.0 => ladder() - echoes[1] * p.tails[1],
-                Curve::Ladder => ladder(),
-                Curve::SquaredDuration => {
-                    let (third, start) = (tail(3), square / surplus.drift);
-                    2.0 * (start * spread * (surplus.drift + p.ratio) + tail(4) + mean * third) / p.ratio.powi(3)
-                }
-                Curve::LadderSlope => s * ladder(),
-                Curve::LadderMass | Curve::Damped => ladder() / s,
-                Curve::Excess => (tail(3) + mean * spread) / p.ratio,
-                Curve::SquaredExcess => (tail(4) + mean * tail(3) + square * spread) / p.ratio,
-                Curve::Duration => (tail(3) + mean * spread) / (p.ratio * p.ratio),
-            }
-        };
-        let inverse = Inverse::new(&self.surplus.context, -decay, self.surplus.levy.most_terms(), transform);
+        let transform = Transform::new(curve, &self.surplus, &self.root, capped);
+        let inverse = Inverse::new(&self.surplus.context, -decay, self.surplus.levy.most_terms(), move |nodes| {
+            transform.at(nodes)
+        });
         match reach {
             Some(reach) => inverse.near(reach),
             None => inverse,
         }
     }
 
-    /// The part of a curve that was left out of its transform.
-    fn known(&self, curve: Curve, x: f64) -> f64 {
-        let ([first, second], table) = (self.echoes(curve), || self.surplus.levy.table());
-        let integral = |rate: f64| match rate {
-            0.0 => table().tail(1).until(x).integral().value,
-            _ => {
-                (table().discounted_beyond(0.0)(rate.into())
-                    - (-rate * x).exp() * table().discounted_beyond(x)(rate.into()))
-                .re
-            }
-        };
-        match curve {
-            Curve::Passage if second != 0.0 => second * table().at(2, x).value,
-            Curve::Ladder if self.has_second_echo() => {
-                let (tail, phi) = (table().tail(1), self.phi());
-                let climbs = if phi > 0.0 { phi * table().discounted_beyond(x)(phi.into()).re } else { 0.0 };
-                first * (table().at(1, x).value + self.surplus.atom() * tail.convolve(tail, x).value - climbs)
-            }
-            Curve::Ladder if first > 0.0 => {
-                first * table().at(1, x).value + if second != 0.0 { second * table().at(2, x).value } else { 0.0 }
-            }
-            Curve::LadderMass if first > 0.0 => first * integral(0.0),
-            Curve::Damped if first > 0.0 => first * integral(self.phi()),
-            _ => 0.0,
-        }
-    }
-
     fn at(&self, curve: Curve, x: f64) -> Estimate {
-        let is_level = matches!(curve, Curve::LadderMass | Curve::Damped);
+        let is_level = curve.is_level();
         if !is_level && self.decay * x > 700.0 {
             return Estimate::numerical(0.0, 1e-290);
         }
         let inverse = |reach: Option<f64>| {
             self.inverses.get((curve, reach.map_or(0, f64::to_bits)), || self.inverse(curve, reach))
         };
-        let known = self.known(curve, x);
+        let known = curve.known(&self.surplus, &self.root, x);
         let mut value = inverse(None).at(x, known);
         let surplus = &self.surplus;
-        let lacks_tilt = self.phi() == 0.0 && surplus.drift > 0.0 && self.decay >= surplus.greatest_tilt();
-        if lacks_tilt
-            && !is_level
-            && value.error > 5e-8 * value.value.abs()
-            && x > surplus.size()
-            && x < surplus.levy.table().reach()
-        {
-            let capped = inverse(Some(band_of(x, CAP_BAND))).at(x, known);
-            value = if capped.error < value.error { capped } else { value };
+        let falls = !is_level && (self.root.q.re > 0.0 || surplus.drift > 0.0);
+        if falls && value.error > 5e-8 * value.value.abs() && Capped::helps(surplus, self.decay, x) {
+            value = value.or_surer(inverse(Some(band_of(x, CAP_BAND))).at(x, known));
         }
         value.widen(value.value.abs() * surplus.drift_error.min(1.0) * (self.decay * x + curve.orders() as f64 - 2.0))
     }
@@ -287,7 +145,7 @@ impl Scale {
         if capital > 0.0 {
             return self.at(curve, capital).within(0.0, f64::INFINITY);
         }
-        let moment = self.loss_moments(curve)[order - 1];
+        let moment = curve.loss_moments(&self.surplus)[order - 1];
         Estimate::numerical(moment, moment * (1e-10 + 2.0 * self.surplus.drift_error))
     }
 
@@ -323,8 +181,8 @@ impl Scale {
         let knots = ladder_knots(&self.surplus, start, to, 2.5);
         let aim = Aim { relative: 1e-9, of_total: 0.0, splits: 400 };
         // What is known has too many edges to resolve by splitting, so it is fitted apart.
-        let is_edged = self.surplus.echo() > 0.0 && !self.has_second_echo();
-        let known = |x: f64| if is_edged { self.known(Curve::Ladder, x) } else { 0.0 };
+        let is_edged = self.surplus.echo() > 0.0 && !self.surplus.has_second_echo();
+        let known = |x: f64| if is_edged { Curve::Ladder.known(&self.surplus, &self.root, x) } else { 0.0 };
         let mut panels = Panels::fit(|x| self.ladder(x) - known(x), &knots, aim);
         if is_edged {
             let steps = self.surplus.levy.table().tail(1).edges().filter(|&x| x > start && x < to);

@@ -10,6 +10,7 @@ use crate::error::{Error, Result, require};
 use crate::figure::{Estimate, Method};
 use crate::numerics::inversion::{Line, Nodes};
 use crate::numerics::roots::{increasing_root, minimum};
+use crate::numerics::special::derivative;
 use crate::process::{Levy, Process};
 
 /// No exponential factor that a tilt brings in passes this logarithm.
@@ -124,6 +125,11 @@ impl Surplus {
         if self.levy.breaks().is_empty() { 0.0 } else { self.atom().powi(2) }
     }
 
+    /// Whether the whole of the next term of `W_q'` is taken out before inverting, and not just its most marked kinks.
+    pub fn has_second_echo(&self) -> bool {
+        self.echo() > 0.0 && self.levy.process.is_compound_poisson() && !self.levy.breaks_if_few().is_empty()
+    }
+
     /// The kink in `W_q' - Phi W_q` at an atom of the claims, as a multiple of the jump there.
     pub fn bend(&self, root: &Root) -> Complex64 {
         let has_form = self.echo() > 0.0 && self.drift.is_finite() && self.levy.process.is_compound_poisson();
@@ -139,14 +145,19 @@ impl Surplus {
     /// The second moment of the jumps plus the variance of the Brownian part, halved.
     pub fn half_second_moment(&self) -> f64 {
         let has_moment = self.levy.jump_tail().has_moment(2.0);
-        if has_moment { self.half_variance + self.levy.transform(2, Complex64::ZERO).re } else { f64::INFINITY }
+        if has_moment { self.half_variance + self.levy.moment(2) } else { f64::INFINITY }
     }
 
     pub fn point(&self, s: Complex64) -> Point {
         self.point_with(s, self.levy.transforms(s))
     }
 
-    pub fn point_with(&self, s: Complex64, tails: [Complex64; 2]) -> Point {
+    pub fn points<const N: usize>(&self, s: [Complex64; N]) -> [Point; N] {
+        let tails = self.levy.transforms_at_each(s);
+        std::array::from_fn(|i| self.point_with(s[i], tails[i]))
+    }
+
+    fn point_with(&self, s: Complex64, tails: [Complex64; 2]) -> Point {
         let over_rise = self.half_variance * s - tails[0];
         let (over_drift, ratio) = if self.drift.is_finite() {
             let over_drift = s * (self.half_variance + tails[1]);
@@ -236,12 +247,9 @@ impl Surplus {
 
     /// `Phi'(q)`, for `Re q > 0`.
     pub fn speed(&self, root: &Root) -> Complex64 {
-        *root.speed.get_or_init(|| {
-            let radius = 1e-3 * root.at.s.re;
-            let turns = [Complex64::ONE, Complex64::I, -Complex64::ONE, -Complex64::I];
-            4.0 * radius
-                / turns.iter().map(|turn| self.point(root.at.s + radius * turn).k * turn.conj()).sum::<Complex64>()
-        })
+        *root
+            .speed
+            .get_or_init(|| derivative(|s| self.points(s).map(|point| point.k), root.at.s, 1e-3 * root.at.s.re).inv())
     }
 
     /// The greatest tilt at which the exponent can be taken.

@@ -5,7 +5,7 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use num_complex::Complex64;
 
-use super::Line;
+use super::{BLOCK, Block, Line};
 use crate::context::Context;
 
 /// A memo that grows past its `ENTRIES` starts afresh, which bounds its memory and changes no value.
@@ -51,6 +51,15 @@ impl<T: Clone> Nodes<T> {
 
     /// At least `terms` values. `make` is given a node, and the value at the node before.
     pub fn get(&self, line: Line, terms: usize, make: impl Fn(Complex64, Option<&T>) -> T) -> Arc<Vec<T>> {
+        self.extended(line, terms, |values| values.push(make(line.node(values.len()), values.last())))
+    }
+
+    /// [`Nodes::get`] for values that are made a block at a time.
+    pub fn in_blocks(&self, line: Line, terms: usize, make: impl Fn(Block) -> [T; BLOCK]) -> Arc<Vec<T>> {
+        self.extended(line, terms, |values| values.extend(make(std::array::from_fn(|i| line.node(values.len() + i)))))
+    }
+
+    fn extended(&self, line: Line, terms: usize, extend: impl Fn(&mut Vec<T>)) -> Arc<Vec<T>> {
         let key = [line.abscissa.to_bits(), line.step.to_bits()];
         let known = self.lines.get(key, Vec::new);
         if known.len() >= terms {
@@ -59,7 +68,7 @@ impl<T: Clone> Nodes<T> {
         let mut values = known.to_vec();
         while values.len() < terms {
             self.context.checkpoint();
-            values.push(make(line.node(values.len()), values.last()));
+            extend(&mut values);
         }
         self.lines.keep(key, values)
     }

@@ -30,6 +30,10 @@ const DAMPING: f64 = 27.0;
 /// Less damping, for a transform that is inverted twice, so that rounding is amplified twice.
 pub const LIGHT_DAMPING: f64 = 23.0;
 
+/// Neighbouring nodes, which share the work of a transform in the lanes of a vector.
+pub type Block = [Complex64; BLOCK];
+pub const BLOCK: usize = 8;
+
 /// The nodes at which a transform is needed to recover its function on `(0, reach]`.
 #[derive(Clone, Copy, Debug)]
 pub struct Line {
@@ -207,10 +211,12 @@ impl Inverse {
         context: &Context,
         growth: f64,
         most: usize,
-        transform: impl Fn(Complex64) -> Complex64 + Send + Sync + 'static,
+        transform: impl Fn(Block) -> Block + Send + Sync + 'static,
     ) -> Self {
         let values = Nodes::<Reading>::new(context);
-        let source = move |line, terms| values.get(line, terms, |s, _| transform(s).into())[..terms].to_vec();
+        let source = move |line, terms| {
+            values.in_blocks(line, terms, |nodes| transform(nodes).map(Reading::from))[..terms].to_vec()
+        };
         let effort = Effort { first: BAND * POINT_TERMS, most, relative: 1e-8, absolute: 0.0 };
         Self { damping: DAMPING, ..Self::nested(context, growth, effort, source) }
     }
@@ -258,7 +264,7 @@ mod tests {
 
     #[test]
     fn a_tilted_line_keeps_relative_accuracy_far_in_a_tail() {
-        let inverse = Inverse::new(&Context::for_tests(), -2.0, 1024, |s| (s + 2.0).sqrt().inv());
+        let inverse = Inverse::new(&Context::for_tests(), -2.0, 1024, |nodes| nodes.map(|s| (s + 2.0).sqrt().inv()));
         for x in [1e-9, 0.3, 1.0, 1.01, 250.0_f64] {
             assert_honest(inverse.at(x, 0.0), (-2.0 * x).exp() / (std::f64::consts::PI * x).sqrt(), 1e-8);
         }
@@ -266,7 +272,9 @@ mod tests {
 
     #[test]
     fn errors_cover_a_kink_from_any_distance() {
-        let capped = Inverse::new(&Context::for_tests(), 0.0, 1 << 15, |s| (1.0 - (-3.0 * s).exp()) / (s * s));
+        let capped = Inverse::new(&Context::for_tests(), 0.0, 1 << 15, |nodes| {
+            nodes.map(|s| (1.0 - (-3.0 * s).exp()) / (s * s))
+        });
         for (x, accuracy) in [(2.0, 1e-8), (2.99, 1e-6), (2.9999, 1e-3), (3.0 - 1e-6, 1e-4), (3.0, 1e-6), (3.5, 1e-8)] {
             assert_honest(capped.at(x, 0.0), x.min(3.0), accuracy);
         }

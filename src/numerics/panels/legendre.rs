@@ -48,6 +48,7 @@ pub static SHORT_RULE: LazyLock<[(f64, f64); 4]> = LazyLock::new(|| {
 });
 
 /// The Gauss nodes of `[a, b]`.
+#[inline(always)]
 pub fn nodes(a: f64, b: f64) -> Row {
     RULE.nodes.map(|t| a + 0.5 * (b - a) * (1.0 + t))
 }
@@ -103,6 +104,11 @@ impl Panel {
         self.series[0] * self.width()
     }
 
+    /// The value at the right end.
+    pub fn last(&self) -> f64 {
+        self.series.iter().sum()
+    }
+
     /// A bound on the magnitude of a value.
     pub fn bound(&self) -> f64 {
         self.series[..self.terms].iter().map(|c| c.abs()).sum()
@@ -113,6 +119,7 @@ impl Panel {
         self.series[ORDER - 1].abs() + self.series[ORDER - 2].abs()
     }
 
+    #[inline(always)]
     pub fn values<const N: usize>(&self, points: [f64; N]) -> [f64; N] {
         let scale = 2.0 / self.width();
         let t = points.map(|x| (x - self.a) * scale - 1.0);

@@ -4,9 +4,11 @@ mod arbitrary;
 mod legendre;
 mod products;
 mod spectrum;
+mod walk;
 
 use std::collections::VecDeque;
 
+use super::roots::root_between;
 use crate::context::Context;
 use crate::figure::Estimate;
 pub use legendre::{ORDER, Row};
@@ -136,9 +138,20 @@ impl Panels {
         }
     }
 
+    /// Where a decreasing function comes down to `level`, to 1e-10 of a panel's width. Nothing if that is off its ends.
+    pub fn place_of(&self, level: f64) -> Option<f64> {
+        let position = self.0.partition_point(|panel| panel.last() > level);
+        let panel = self.0.get(position)?;
+        let ends = [(panel.a, panel.values([panel.a])[0] - level), (panel.b, panel.last() - level)];
+        if ends[0].1 <= 0.0 {
+            return (position > 0).then_some(panel.a);
+        }
+        Some(root_between(|x| panel.values([x])[0] - level, ends[0], ends[1], 1e-10 * panel.width()))
+    }
+
     /// The limit of the function at the right end.
     pub fn last(&self) -> f64 {
-        self.0.last().map_or(0.0, |panel| panel.series.iter().sum())
+        self.0.last().map_or(0.0, Panel::last)
     }
 
     pub fn integral(&self) -> Estimate {
@@ -261,6 +274,16 @@ mod tests {
         let wanted = (-0.5_f64).exp() * (2.0 - (-1.0_f64).exp() - (-3.0_f64).exp());
         assert!((steps.correlate(&decay(), 0.5).value - wanted).abs() < 1e-13);
         assert!((steps.times(&decay()).integral().value * (-0.5_f64).exp() - wanted).abs() < 1e-13);
+    }
+
+    #[test]
+    fn each_lane_gives_what_it_would_alone() {
+        let spectrum = Spectrum::new(&decay());
+        let mixed =
+            [(0.0, 0.0), (-0.7, 0.4), (0.1, 3.0), (2.0, -900.0), (1e9, 1e10)].map(|(re, im)| Complex64::new(re, im));
+        for (s, value) in mixed.into_iter().zip(spectrum.beyond(2.3).at_each(mixed)) {
+            assert!((value / spectrum.beyond(2.3).at(s) - 1.0).norm() < 1e-13, "at {s}");
+        }
     }
 
     #[test]

@@ -5,14 +5,19 @@ use num_complex::Complex64;
 use super::legendre::{ORDER, Panel, RULE, Row, SHORT_RULE, nodes};
 use super::{Aim, Panels};
 use crate::figure::Estimate;
+use crate::numerics::kernels::vectorised;
 
-/// The weighted sum of one panel at `x` times another at `x + shift`, and its error.
-#[inline]
-fn product<const N: usize>([mine, theirs]: [&Panel; 2], shift: f64, points: [f64; N], weights: [f64; N]) -> (f64, f64) {
-    let (f, g) = (mine.values(points), theirs.values(points.map(|x| x + shift)));
-    (0..N).fold((0.0, 0.0), |(sum, error), i| {
-        (sum + weights[i] * f[i] * g[i], error + weights[i] * (mine.error * g[i].abs() + theirs.error * f[i].abs()))
-    })
+vectorised! {
+    /// The weighted sum of one panel at `x` times another at `x + shift`, and its error.
+    fn product<const N: usize>([mine, theirs]: [&Panel; 2], shift: f64, points: [f64; N], weights: [f64; N]) -> (f64, f64) {
+        let (f, g) = (mine.values(points), theirs.values(points.map(|x| x + shift)));
+        let (mut sum, mut error) = (0.0, 0.0);
+        for i in 0..N {
+            sum += weights[i] * f[i] * g[i];
+            error += weights[i] * (mine.error * g[i].abs() + theirs.error * f[i].abs());
+        }
+        (sum, error)
+    }
 }
 
 impl Panels {

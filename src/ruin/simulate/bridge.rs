@@ -14,22 +14,28 @@ pub struct Bridge {
     pub variance: f64,
 }
 
+/// The least value between two ends, where `reach` is the variance times an exponential draw.
+#[inline(always)]
+pub fn least_value(from: f64, to: f64, reach: f64) -> f64 {
+    0.5 * (from + to - ((to - from) * (to - from) + 2.0 * reach).sqrt())
+}
+
 impl Bridge {
     /// The least value, or any value above `level` if the least is above it.
-    #[inline]
+    #[inline(always)]
     pub fn lowest(&self, level: f64, stream: &mut Stream) -> f64 {
         let ends = self.from.min(self.to);
-        if self.variance == 0.0
-            || (ends > level && 2.0 * (self.from - level) * (self.to - level) > UNREACHABLE * self.variance)
-        {
+        // The level is reached when an exponential draw exceeds this over the variance.
+        let clearance = if ends > level { 2.0 * (self.from - level) * (self.to - level) } else { 0.0 };
+        if self.variance == 0.0 || clearance > UNREACHABLE * self.variance {
             return ends;
         }
-        0.5 * (self.from + self.to
-            - ((self.to - self.from).powi(2) + 2.0 * self.variance * stream.exponential()).sqrt())
+        let reach = self.variance * stream.exponential();
+        if reach < clearance { ends } else { least_value(self.from, self.to, reach) }
     }
 
     /// The greatest value, or any value below `level` if the greatest is below it.
-    #[inline]
+    #[inline(always)]
     pub fn highest(&self, level: f64, stream: &mut Stream) -> f64 {
         -Self { from: -self.from, to: -self.to, ..*self }.lowest(-level, stream)
     }

@@ -5,7 +5,6 @@
 
 use super::motion::{Sizes, cutoff, small_moment, stated_cutoff};
 use crate::figure::Figure;
-use crate::numerics::roots::increasing_root;
 use crate::ruin::surplus::Surplus;
 use crate::simulation::{Simulation, Stream};
 
@@ -34,7 +33,7 @@ impl<'a> Ladder<'a> {
             least = cutoff(levy, level, 3.0, simulation);
             (rate, small_speed) = (levy.table().at(2, least).value, small_moment(levy.table(), 1, least));
         }
-        let heights = (rate > 0.0).then(|| Sizes::new(levy.table(), 2, (least, rate), surplus.size()));
+        let heights = (rate > 0.0).then(|| Sizes::new(levy.table(), 2, (least, rate)));
         Self { surplus, heights, rate, speed: surplus.half_variance + small_speed, small_speed, cutoff: least }
     }
 
@@ -65,13 +64,7 @@ impl<'a> Ladder<'a> {
     /// How far above the last minimum the surplus had climbed, given the height of the new one below it.
     pub fn climb(&self, height: f64, stream: &mut Stream) -> f64 {
         let table = self.surplus.levy.table();
-        let level = table.at(1, height).value * stream.uniform();
-        increasing_root(
-            |x| level - table.at(1, x).value,
-            height,
-            height.max(1e-3 * self.surplus.size()),
-            (height, 1e300),
-        ) - height
+        table.size_at(1, table.at(1, height).value * stream.uniform(), height) - height
     }
 
     /// The deficit when the depth creeps past the capital: zero, unless the small heights did it.

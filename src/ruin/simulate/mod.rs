@@ -1,6 +1,7 @@
 //! Ruin by simulation, with no grid of times and no horizon cut short.
 
 mod bridge;
+mod cohort;
 mod fan;
 mod ladder;
 mod motion;

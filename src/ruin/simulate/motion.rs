@@ -7,7 +7,6 @@ use crate::figure::Figure;
 use crate::measure::Answer;
 use crate::numerics::panels::{geometric, power_head};
 use crate::numerics::quadrature::integrate;
-use crate::numerics::roots::increasing_root;
 use crate::process::{Levy, Process, TailTable};
 use crate::ruin::model::{Claims, Model, Premium};
 use crate::simulation::{Simulation, Stream};
@@ -21,14 +20,9 @@ pub struct Sizes(Vec<f64>);
 
 impl Sizes {
     /// The sizes from `least` on, where the tail of this `order` is `total`.
-    pub fn new(table: &TailTable, order: usize, (least, total): (f64, f64), size: f64) -> Self {
-        let mut sizes = vec![least];
-        for k in 1..=STEPS {
-            let (last, level) = (sizes[k - 1], total * (-DEEPEST * k as f64 / STEPS as f64).exp());
-            let step = if k > 1 && last > sizes[k - 2] { 1.1 * (last - sizes[k - 2]) } else { 1e-3 * size };
-            sizes.push(increasing_root(|x| level - table.at(order, x).value, last, step, (last, 1e300)));
-        }
-        Self(sizes)
+    pub fn new(table: &TailTable, order: usize, (least, total): (f64, f64)) -> Self {
+        let size = |k: usize| table.size_at(order, total * (-DEEPEST * k as f64 / STEPS as f64).exp(), least);
+        Self([least].into_iter().chain((1..=STEPS).map(size)).collect())
     }
 
     /// The size whose tail has fallen by `exp(-depth)`.
@@ -143,7 +137,7 @@ impl Motion {
             Claims::Renewal { wait, severity, stationary } => {
                 let equilibrium = || {
                     let levy = Levy::new(context, Process::compound_poisson(1.0, wait.clone()));
-                    Sizes::new(levy.table(), 2, (0.0, levy.jump_mean), levy.jump_mean)
+                    Sizes::new(levy.table(), 2, (0.0, levy.jump_mean))
                 };
                 motion.waits = Some((Source::Law(wait.clone()), stationary.then(equilibrium)));
                 motion.sources.push(Source::Law(severity.clone()));
@@ -195,7 +189,7 @@ impl Motion {
                 (self.variance, self.cutoff) = (self.variance + self.small_variance, cutoff);
             }
             events.push((rate, Event::Claim(self.sources.len())));
-            self.sources.push(Source::Table(Sizes::new(table, 1, (cutoff, rate), levy.size().unwrap_or(cutoff))));
+            self.sources.push(Source::Table(Sizes::new(table, 1, (cutoff, rate))));
         }
         self.states.push(cumulated(events));
     }
@@ -210,9 +204,7 @@ impl Motion {
     pub fn stated_answer(&self, mut answer: Answer, is_money: bool) -> Answer {
         let blur = if is_money && self.small_variance > 0.0 { 0.1 * self.cutoff } else { 0.0 };
         answer.measures.iter_mut().for_each(|figure| figure.estimate = figure.estimate.widen(blur));
-        let figures =
-            answer.measures.iter_mut().chain(&mut answer.cdf).chain(&mut answer.survival).chain([&mut answer.mean]);
-        figures.for_each(|figure| *figure = self.stated(figure.clone()));
+        answer.figures().for_each(|figure| *figure = self.stated(figure.clone()));
         answer
     }
 

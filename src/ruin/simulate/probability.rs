@@ -1,5 +1,6 @@
 //! The simulated probability of ruin, for every capital from one set of paths.
 
+use super::cohort::Cohort;
 use super::ladder::Ladder;
 use super::motion::{Event, Motion};
 use super::walker::Walker;
@@ -173,8 +174,13 @@ pub fn probabilities(
             })
         }
         (Some(horizon), premium, _) => {
+            let cohort = Cohort::new(&motion, horizon);
             let from = |start: f64, capitals: &[f64], enough: f64| {
                 tally(context, capitals, simulation, |stream, count, counts| {
+                    if let Some(cohort) = &cohort {
+                        return cohort
+                            .largest_losses((start, enough), stream, count, |loss| counts.add(0.0, loss, 1.0));
+                    }
                     let mut walker = Walker::new(&motion, stream);
                     (0..count).for_each(|_| counts.add(0.0, largest_loss(&mut walker, start, horizon, enough), 1.0));
                 })

@@ -20,11 +20,16 @@ impl Supply {
         Self { values: vec![0.0; BLOCK], next: BLOCK }
     }
 
-    #[inline]
+    #[cold]
+    fn refill(&mut self, fill: impl FnOnce(&mut [f64])) {
+        fill(&mut self.values);
+        self.next = 0;
+    }
+
+    #[inline(always)]
     fn take(&mut self, fill: impl FnOnce(&mut [f64])) -> f64 {
         if self.next == BLOCK {
-            fill(&mut self.values);
-            self.next = 0;
+            self.refill(fill);
         }
         self.next += 1;
         self.values[self.next - 1]
@@ -80,7 +85,7 @@ impl<'a> Walker<'a> {
         };
     }
 
-    #[inline]
+    #[inline(always)]
     fn next_wait(&mut self) -> f64 {
         let (motion, stream) = (self.motion, &mut *self.stream);
         let source: Option<&Source> = motion.waits.as_ref().map(|(source, _)| source);
@@ -95,7 +100,7 @@ impl<'a> Walker<'a> {
     }
 
     /// The slope and the variance per unit of time now, and for how long they hold.
-    #[inline]
+    #[inline(always)]
     fn dynamics(&self) -> (f64, f64, f64) {
         let motion = self.motion;
         let variance = |volatility: f64| motion.variance + volatility * volatility;
@@ -105,23 +110,27 @@ impl<'a> Walker<'a> {
                 let volatility = volatilities.map_or(motion.volatility, |pair| pair[self.regime]);
                 (rates[self.regime] - motion.drift, variance(volatility), f64::INFINITY)
             }
-            Premium::BySurplus { thresholds, rates } => {
-                let i = thresholds.partition_point(|&threshold| threshold <= self.level);
-                let (slope, variance) = (rates[i] - motion.drift, variance(motion.volatility));
-                let up = thresholds.get(i).map_or(f64::INFINITY, |threshold| threshold - self.level);
-                if variance == 0.0 {
-                    let past = 4.0 * f64::EPSILON * self.level.abs() + f64::MIN_POSITIVE;
-                    return (slope, 0.0, if slope > 0.0 { (up + past) / slope } else { f64::INFINITY });
-                }
-                let down = i.checked_sub(1).map_or(f64::INFINITY, |i| self.level - thresholds[i]);
-                let other = if up < down { rates[i + 1] } else { rates[i.saturating_sub(1)] };
-                let shortest = (1e-3 * variance / (other - rates[i]).powi(2)).min(1e-2 * self.wait.max(self.time));
-                (slope, variance, safe_duration(up.min(down), slope, variance).max(shortest))
-            }
+            Premium::BySurplus { thresholds, rates } => self.between(thresholds, rates, variance(motion.volatility)),
         }
     }
 
+    /// [`Walker::dynamics`] under a premium that changes at `thresholds`.
+    fn between(&self, thresholds: &[f64], rates: &[f64], variance: f64) -> (f64, f64, f64) {
+        let i = thresholds.partition_point(|&threshold| threshold <= self.level);
+        let slope = rates[i] - self.motion.drift;
+        let up = thresholds.get(i).map_or(f64::INFINITY, |threshold| threshold - self.level);
+        if variance == 0.0 {
+            let past = 4.0 * f64::EPSILON * self.level.abs() + f64::MIN_POSITIVE;
+            return (slope, 0.0, if slope > 0.0 { (up + past) / slope } else { f64::INFINITY });
+        }
+        let down = i.checked_sub(1).map_or(f64::INFINITY, |i| self.level - thresholds[i]);
+        let other = if up < down { rates[i + 1] } else { rates[i.saturating_sub(1)] };
+        let shortest = (1e-3 * variance / (other - rates[i]).powi(2)).min(1e-2 * self.wait.max(self.time));
+        (slope, variance, safe_duration(up.min(down), slope, variance).max(shortest))
+    }
+
     /// The time in which the path all but never moves by `distance` without a claim.
+    #[inline(always)]
     pub fn safe_duration(&self, distance: f64) -> f64 {
         let (slope, variance, _) = self.dynamics();
         if variance > 0.0 { safe_duration(distance, slope, variance) } else { f64::INFINITY }
@@ -129,7 +138,7 @@ impl<'a> Walker<'a> {
 
     /// Moves on to the next event, or by `most` if that comes first. Gives the way there and the claim, if any,
     /// after which `level` stands.
-    #[inline]
+    #[inline(always)]
     pub fn leg(&mut self, most: f64) -> (Bridge, f64) {
         let (slope, variance, holds) = self.dynamics();
         let (duration, motion) = (self.wait.min(most).min(holds), self.motion);
@@ -154,7 +163,7 @@ impl<'a> Walker<'a> {
     }
 
     /// [`Walker::leg`] that stops at the time `end`, exactly.
-    #[inline]
+    #[inline(always)]
     pub fn leg_until(&mut self, end: f64, most: f64) -> (Bridge, f64) {
         let left = end - self.time;
         let leg = self.leg(left.min(most));

@@ -18,6 +18,8 @@ pub struct Sample {
     values: Vec<f64>,
     range: (f64, f64),
     moments: OnceLock<(Estimate, Estimate)>,
+    /// The first order statistic asked for, which var and cvar at one level share.
+    selected: OnceLock<(usize, f64)>,
     sorted: OnceLock<(Discrete, Reservation)>,
     context: Context,
 }
@@ -27,7 +29,8 @@ impl Sample {
     pub fn new(values: Vec<f64>, context: &Context) -> Self {
         let ranges = context.parallel(values.chunks(4 * PIECE), kernels::range);
         let range = ranges.iter().fold((f64::INFINITY, f64::NEG_INFINITY), |a, b| (a.0.min(b.0), a.1.max(b.1)));
-        Self { values, range, moments: OnceLock::new(), sorted: OnceLock::new(), context: context.clone() }
+        let (moments, selected, sorted) = Default::default();
+        Self { values, range, moments, selected, sorted, context: context.clone() }
     }
 
     /// The values, in the order given.
@@ -37,8 +40,12 @@ impl Sample {
 
     /// The means of what `sums` adds up over a slice.
     pub fn means<const N: usize>(&self, sums: impl Fn(&[f64]) -> [f64; N] + Sync) -> [f64; N] {
+        self.means_of(self.context.parallel(self.values.chunks(PIECE), sums))
+    }
+
+    fn means_of<const N: usize>(&self, pieces: impl IntoIterator<Item = [f64; N]>) -> [f64; N] {
         let mut totals = [Accumulator::default(); N];
-        for piece in self.context.parallel(self.values.chunks(PIECE), sums) {
+        for piece in pieces {
             totals.iter_mut().zip(piece).for_each(|(total, sum)| _ = total.add(sum));
         }
         totals.map(|total| total.total() / self.values.len() as f64)
@@ -51,8 +58,14 @@ impl Sample {
         n.saturating_sub(beyond + 1)
     }
 
-    /// The value at `position` in ascending order. In a long sample only the values near it are copied.
+    /// The value at `position` in ascending order.
     pub fn order_statistic(&self, position: usize) -> f64 {
+        let &(first, value) = self.selected.get_or_init(|| (position, self.find(position)));
+        if first == position { value } else { self.find(position) }
+    }
+
+    /// In a long sample only the values near the position are copied.
+    fn find(&self, position: usize) -> f64 {
         let n = self.values.len();
         if n >= 1024 {
             let probes: Vec<f64> = self.values.iter().step_by((n / PROBES).max(n.isqrt() / 8)).copied().collect();
@@ -99,9 +112,17 @@ impl Sample {
 
     fn moments(&self) -> (Estimate, Estimate) {
         *self.moments.get_or_init(|| {
-            let first = self.values[0];
-            let rough = first + self.means(|piece| kernels::deviation_sums(piece, first))[0];
-            let [shift, square] = self.means(|piece| kernels::deviation_sums(piece, rough));
+            // Each piece is taken about its own mean while it is in the cache, and then moved to the mean of all.
+            let (first, count) = (self.values[0], self.values.len() as f64);
+            let pieces = self.context.parallel(self.values.chunks(PIECE), |piece| {
+                let centre = first + kernels::deviation_sums(piece, first)[0] / piece.len() as f64;
+                (centre, piece.len() as f64, kernels::deviation_sums(piece, centre))
+            });
+            let rough = first + pieces.iter().map(|(centre, size, _)| (centre - first) * (size / count)).sum::<f64>();
+            let [shift, square] = self.means_of(pieces.into_iter().map(|(centre, size, [sum, squares])| {
+                let gap = centre - rough;
+                [sum + size * gap, squares + gap * (2.0 * sum + size * gap)]
+            }));
             let mean = Estimate::new(shift, 32.0 * f64::EPSILON * square.sqrt(), Method::Empirical) + rough;
             (mean, Estimate::closed((square - shift * shift).max(0.0)).by(Method::Empirical))
         })

@@ -156,8 +156,12 @@ impl Machine<'_, '_> {
     }
 
     fn binary(&mut self, operation: Binary) {
-        let right = self.stack.pop().flatten();
+        let mut right = self.stack.pop().flatten();
         let top = self.stack.len() - 1;
+        if let (Binary::Multiply | Binary::Add, Some(Input::Constant(_)), Some(_)) = (operation, self.stack[top], right)
+        {
+            std::mem::swap(&mut self.stack[top], &mut right);
+        }
         if let (Some(Input::Constant(a)), Some(Input::Constant(b))) = (&mut self.stack[top], right) {
             *a = operation.of(*a, b);
             return;

@@ -1,7 +1,8 @@
 //! What each operator and function does, to one number and to a block of them.
 
 use super::Input;
-use crate::numerics::kernels::{self, vectorised};
+use crate::numerics::elementary;
+use crate::numerics::kernels::vectorised;
 
 /// Declares operations from one formula each, which serves the single value and the vector loop alike.
 macro_rules! operations {
@@ -33,7 +34,7 @@ operations!(Unary(x), with_unary {
     Cube => x * x * x,
     Abs => x.abs(),
     Sqrt => x.sqrt(),
-    Exp => kernels::exp(x),
+    Exp => elementary::exp::<false>(x),
     Ln => ln(x),
     Sin => x.sin(),
     Cos => x.cos(),
@@ -66,7 +67,7 @@ fn unless_nan(a: f64, b: f64, value: f64) -> f64 {
 fn ln(x: f64) -> f64 {
     const LIFT: f64 = 18_446_744_073_709_551_616.0;
     let (lifted, lift) = if x < f64::MIN_POSITIVE { (x * LIFT, 64.0 * std::f64::consts::LN_2) } else { (x, 0.0) };
-    let finite = if x == f64::INFINITY { x } else { kernels::ln(lifted) - lift };
+    let finite = if x == f64::INFINITY { x } else { elementary::ln::<false>(lifted) - lift };
     let otherwise = if x == 0.0 { f64::NEG_INFINITY } else { f64::NAN };
     if x > 0.0 { finite } else { otherwise }
 }

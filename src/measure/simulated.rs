@@ -9,7 +9,8 @@ use crate::context::Context;
 use crate::distribution::{Law, Rank, Sample};
 use crate::error::{At, Error, Result, each};
 use crate::figure::{Estimate, Figure, Method};
-use crate::numerics::kernels::{self, exp};
+use crate::numerics::elementary::exp;
+use crate::numerics::kernels;
 use crate::simulation::{CHUNK, Simulation, Stream, Tally, proportion};
 
 /// Parts into which a sample is cut to see how a figure varies.
@@ -193,7 +194,7 @@ impl Simulated {
         let maximum = self.sample.support().1;
         let mass = |s: f64| self.sample.means(|piece| kernels::exponential_sums(piece, maximum, s))[0];
         let (once, twice) = (mass(s), mass(2.0 * s));
-        let error = self.scatter(|x| factor(x) * exp(s * (x - maximum)) / once);
+        let error = self.scatter(|x| factor(x) * exp::<false>(s * (x - maximum)) / once);
         // The variance of the weights rests on their fourth moment, so ask far more of their effective number.
         Spread { error, draws: (self.count() * once * once / twice).powf(0.4), tilt: s }
     }

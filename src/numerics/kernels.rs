@@ -1,6 +1,8 @@
 //! Loops over long slices, compiled for several vector widths and chosen at run time.
 //!
-//! They use no fused multiply-add and a fixed order of summation, so every processor gives the same bits.
+//! Their order of summation is fixed, so the width of the vectors changes no bit.
+
+use super::elementary::{exp, ln};
 
 /// Compiles a function once for each vector width. Keep what it calls `#[inline(always)]`.
 macro_rules! vectorised {
@@ -14,78 +16,17 @@ macro_rules! vectorised {
 }
 pub(crate) use vectorised;
 
+/// Inside a [`vectorised`] function, whether this version of it has a fused multiply-add.
+macro_rules! fuses {
+    () => {
+        cfg!(target_arch = "aarch64") || multiversion::target::target_cfg_f!(target_feature = "fma")
+    };
+}
+pub(crate) use fuses;
+
 const LANES: usize = 16;
 /// Values summed in lanes before joining the total, which keeps rounding small on long slices.
 const BLOCK: usize = 1024;
-/// Adding 1.5 * 2^52 rounds to an integer and leaves it in the low bits.
-const ROUND: f64 = 6_755_399_441_055_744.0;
-/// ln 2 in two parts, the first with trailing zeros so that its multiples are exact.
-const LN_2: (f64, f64) = (0.693_147_180_369_123_8, 1.908_214_929_270_587_7e-10);
-
-/// `e^x` to 2 ulps, without branches, for use inside vector loops. Results below 1e-307 become 0.
-#[inline(always)]
-pub fn exp(x: f64) -> f64 {
-    let shifted = x * std::f64::consts::LOG2_E + ROUND;
-    let k = shifted - ROUND;
-    let r = (x - k * LN_2.0) - k * LN_2.1;
-    let (r2, r4) = (r * r, (r * r) * (r * r));
-    let low = (1.0 / 2.0 + r * (1.0 / 6.0)) + r2 * (1.0 / 24.0 + r * (1.0 / 120.0));
-    let middle = (1.0 / 720.0 + r * (1.0 / 5040.0)) + r2 * (1.0 / 40320.0 + r * (1.0 / 362_880.0));
-    let high =
-        (1.0 / 3_628_800.0 + r * (1.0 / 39_916_800.0)) + r2 * (1.0 / 479_001_600.0 + r * (1.0 / 6_227_020_800.0));
-    let series = 1.0 + (r + r2 * (low + r4 * (middle + r4 * high)));
-    let half_power = f64::from_bits(shifted.to_bits().wrapping_add(1022) << 52);
-    let value = if x > 709.79 { f64::INFINITY } else { (series * 2.0) * half_power };
-    if x < -707.0 { 0.0 } else { value }
-}
-
-/// `ln x` to 2 ulps for positive normal `x`, without branches, for use inside vector loops.
-#[inline(always)]
-pub fn ln(x: f64) -> f64 {
-    // Split x into 2^k m with m in [sqrt(1/2), sqrt 2), then ln m = 2 atanh((m - 1)/(m + 1)).
-    const ROOT_HALF: u64 = 0x3fe6_a09e_667f_3bcd;
-    let bits = x.to_bits().wrapping_add(0x3ff0_0000_0000_0000 - ROOT_HALF);
-    let k = f64::from_bits(0x4330_0000_0000_0000 | (bits >> 52)) - (4_503_599_627_370_496.0 + 1023.0);
-    let m = f64::from_bits((bits & 0x000f_ffff_ffff_ffff).wrapping_add(ROOT_HALF));
-    let s = (m - 1.0) / (m + 1.0);
-    let z = s * s;
-    let (z2, z4) = (z * z, (z * z) * (z * z));
-    let low = (2.0 / 3.0 + z * (2.0 / 5.0)) + z2 * (2.0 / 7.0 + z * (2.0 / 9.0));
-    let high = (2.0 / 11.0 + z * (2.0 / 13.0)) + z2 * (2.0 / 15.0 + z * (2.0 / 17.0));
-    let series = low + z4 * (high + z4 * (2.0 / 19.0 + z * (2.0 / 21.0)));
-    k * LN_2.0 + (2.0 * s + (s * z * series + k * LN_2.1))
-}
-
-/// The sine and cosine of an angle within pi/4 of zero, to 2 ulps, for use inside vector loops.
-#[inline(always)]
-pub fn sin_cos(x: f64) -> (f64, f64) {
-    /// The Taylor coefficients of `sin(x)/x` and of `cos(x)` in `x^2`.
-    const TERMS: [(f64, f64); 9] = {
-        let (mut terms, mut k) = ([(1.0, 1.0); 9], 1);
-        while k < 9 {
-            let cosine = -terms[k - 1].0 / (2 * k) as f64;
-            terms[k] = (cosine / (2 * k + 1) as f64, cosine);
-            k += 1;
-        }
-        terms
-    };
-    let (z, mut sine, mut cosine) = (x * x, TERMS[7].0, TERMS[7].1 + x * x * TERMS[8].1);
-    for k in [6, 5, 4, 3, 2, 1, 0] {
-        (sine, cosine) = (TERMS[k].0 + z * sine, TERMS[k].1 + z * cosine);
-    }
-    (x * sine, cosine)
-}
-
-/// The sine and cosine of any angle, given in right angles. They are as good as the angle's own rounding allows.
-#[inline(always)]
-pub fn sin_cos_of_quarters(quarters: f64) -> (f64, f64) {
-    let quarters = if quarters.abs() < 1e15 { quarters } else { 0.0 };
-    let shifted = quarters + ROUND;
-    let (sine, cosine) = sin_cos((quarters - (shifted - ROUND)) * std::f64::consts::FRAC_PI_2);
-    let (sine, cosine) = if shifted.to_bits() & 1 == 0 { (sine, cosine) } else { (cosine, -sine) };
-    let sign = (shifted.to_bits() & 2) << 62;
-    (f64::from_bits(sine.to_bits() ^ sign), f64::from_bits(cosine.to_bits() ^ sign))
-}
 
 /// A running sum that carries its rounding error along.
 #[derive(Clone, Copy, Debug, Default)]
@@ -206,7 +147,7 @@ vectorised! {
     /// Replaces each `x` by `exp(shift + scale x)`.
     pub fn exp_affine(values: &mut [f64], scale: f64, shift: f64) {
         for x in values {
-            *x = exp(shift + scale * *x);
+            *x = exp::<{ fuses!() }>(shift + scale * *x);
         }
     }
 
@@ -214,7 +155,7 @@ vectorised! {
     pub fn exponential_sums(values: &[f64], centre: f64, s: f64) -> [f64; 3] {
         sums(values, #[inline(always)] |x| {
             let y = s * (x - centre);
-            let weight = exp(y);
+            let weight = exp::<{ fuses!() }>(y);
             [weight, y * weight, y * (y * weight)]
         })
     }
@@ -226,7 +167,7 @@ vectorised! {
         for (values, weights) in values.chunks(256).zip(weights.chunks(256)) {
             for (i, (x, weight)) in values.iter().zip(weights).enumerate().take(256) {
                 let y = s * (x - centre);
-                let mass = weight * exp(y);
+                let mass = weight * exp::<{ fuses!() }>(y);
                 (masses[i], firsts[i], seconds[i]) = (mass, y * mass, y * (y * mass));
             }
             for (total, terms) in total.iter_mut().zip([&masses, &firsts, &seconds]) {
@@ -241,14 +182,14 @@ vectorised! {
         for x in values {
             let y = scale * *x;
             let series = y * (1.0 + y * (0.5 + y * (1.0 / 6.0 + y * (1.0 / 24.0))));
-            *x = if y.abs() < 1e-3 { series } else { exp(y) - 1.0 };
+            *x = if y.abs() < 1e-3 { series } else { exp::<{ fuses!() }>(y) - 1.0 };
         }
     }
 
     /// Raises each positive value to `exponent`.
     pub fn power(values: &mut [f64], exponent: f64) {
         for x in values {
-            *x = exp(exponent * ln(*x));
+            *x = exp::<{ fuses!() }>(exponent * ln::<{ fuses!() }>(*x));
         }
     }
 
@@ -269,28 +210,6 @@ vectorised! {
 #[cfg(test)]
 mod tests {
     use super::*;
-
-    #[test]
-    fn exp_and_ln_agree_with_the_library() {
-        for i in -70_600..70_970 {
-            let x = f64::from(i) * 0.010_000_1;
-            assert!((exp(x) / x.exp() - 1.0).abs() <= 2.0 * f64::EPSILON, "exp {x}");
-            assert!((ln(x.exp()) - x.exp().ln()).abs() <= 2.0 * f64::EPSILON * x.abs(), "ln {x}");
-        }
-        assert_eq!([exp(f64::NEG_INFINITY), exp(-800.0), exp(710.0)], [0.0, 0.0, f64::INFINITY]);
-        assert!(exp(f64::NAN).is_nan());
-    }
-
-    #[test]
-    fn sines_and_cosines_agree_with_the_library() {
-        for i in -40_000..40_000 {
-            let quarters = f64::from(i) * 0.001_000_1;
-            let (got, wanted) =
-                (sin_cos_of_quarters(quarters), (quarters % 4.0 * std::f64::consts::FRAC_PI_2).sin_cos());
-            assert!((got.0 - wanted.0).abs().max((got.1 - wanted.1).abs()) <= 4.0 * f64::EPSILON, "{quarters}");
-        }
-        assert_eq!(sin_cos_of_quarters(1e300), (0.0, 1.0));
-    }
 
     #[test]
     fn vector_sums_agree_with_plain_ones() {

@@ -1,6 +1,7 @@
 //! Numerical methods that know nothing of risk.
 
 pub mod descent;
+pub mod elementary;
 pub mod fft;
 pub mod inversion;
 pub mod kernels;

@@ -1,12 +1,11 @@
 //! Random streams. Filling a slice is several times faster than drawing its values one at a time.
 
-use std::f64::consts::FRAC_PI_2;
-
 use rand::{Rng, RngExt, SeedableRng};
 use rand_distr::{Distribution, Exp1, StandardNormal};
 use rand_xoshiro::{SplitMix64, Xoshiro256PlusPlus};
 
-use crate::numerics::kernels::{ln, sin_cos, vectorised};
+use crate::numerics::elementary::{ln, sin_cos_of_quarters};
+use crate::numerics::kernels::{fuses, vectorised};
 
 const LANES: usize = 8;
 /// The four state words of eight xoshiro256++ generators, laid out so that they step as one vector.
@@ -129,21 +128,19 @@ vectorised! {
 
     fn negative_logarithms(values: &mut [f64]) {
         for x in values {
-            *x = -ln(*x);
+            *x = -ln::<{ fuses!() }>(*x);
         }
     }
 
     /// Turns two slices of uniforms into two of independent normals.
     fn box_muller(radii: &mut [f64], angles: &mut [f64]) {
+        // In a loop of its own, the logarithm's division does not hold up the root.
+        for radius in &mut *radii {
+            *radius = -2.0 * ln::<{ fuses!() }>(*radius);
+        }
         for (first, second) in radii.iter_mut().zip(angles) {
-            let radius = (-2.0 * ln(*first)).sqrt();
-            // The uniform picks one of four quarter circles, then an angle within it.
-            let (opposite, half) = if *second < 0.5 { (false, 2.0 * *second) } else { (true, 2.0 * *second - 1.0) };
-            let (turned, quarter) = if half < 0.5 { (false, 2.0 * half) } else { (true, 2.0 * half - 1.0) };
-            let (sine, cosine) = sin_cos((quarter - 0.5) * FRAC_PI_2);
-            let radius = if opposite { -radius } else { radius };
-            *first = radius * if turned { -sine } else { cosine };
-            *second = radius * if turned { cosine } else { sine };
+            let (sine, cosine) = sin_cos_of_quarters::<{ fuses!() }>(4.0 * *second - 0.5);
+            (*first, *second) = (first.sqrt() * cosine, first.sqrt() * sine);
         }
     }
 }

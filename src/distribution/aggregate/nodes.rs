@@ -6,8 +6,9 @@ use num_complex::Complex64;
 
 use crate::context::Context;
 use crate::distribution::Atom;
+use crate::numerics::elementary::exp;
 use crate::numerics::fft;
-use crate::numerics::kernels::{self, exp, vectorised};
+use crate::numerics::kernels::{self, fuses, vectorised};
 
 /// Terms of the Taylor series about each cell's centre. What they leave out is below 1e-12 at half the band.
 const ORDERS: usize = 14;
@@ -46,7 +47,7 @@ vectorised! {
     fn tilted_weights(places: &[f64], ln_weights: &[f64], signs: &[f64], tilt: f64, ln_scale: f64) -> Vec<f64> {
         let mut weights = vec![0.0; places.len()];
         for (((weight, x), ln_weight), sign) in weights.iter_mut().zip(places).zip(ln_weights).zip(signs) {
-            *weight = sign * exp(tilt * x + (ln_weight - ln_scale));
+            *weight = sign * exp::<{ fuses!() }>(tilt * x + (ln_weight - ln_scale));
         }
         weights
     }

@@ -5,7 +5,8 @@ use std::f64::consts::{FRAC_2_PI, LN_2};
 use num_complex::Complex64;
 
 use super::spectrum::{Branch, Leaf, Spectrum};
-use crate::numerics::kernels::{exp, sin_cos_of_quarters, vectorised};
+use crate::numerics::elementary::{exp, sin_cos_of_quarters};
+use crate::numerics::kernels::vectorised;
 
 /// Moments serve while the argument times the width is at most this.
 const SHORT: f64 = 4.0;
@@ -151,7 +152,7 @@ impl<const N: usize> Walk<N> {
             let back = self.origin - x;
             let values = lanes!(|i| {
                 let (size, (sine, cosine)) =
-                    (exp(self.s.re[i] * back), sin_cos_of_quarters(self.s.im[i] * back * FRAC_2_PI));
+                    (exp::<false>(self.s.re[i] * back), sin_cos_of_quarters::<false>(self.s.im[i] * back * FRAC_2_PI));
                 Complex64::new(size * cosine, size * sine)
             });
             self.last = (x, values);

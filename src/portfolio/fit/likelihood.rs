@@ -8,7 +8,8 @@ use std::f64::consts::TAU;
 
 use crate::context::Context;
 use crate::error::{Error, Result};
-use crate::numerics::kernels::{add_scaled, dot, exp, vectorised};
+use crate::numerics::elementary::exp;
+use crate::numerics::kernels::{add_scaled, dot, fuses, vectorised};
 use crate::numerics::linear::{Cholesky, Square, add_product};
 use crate::portfolio::model::Source;
 
@@ -149,7 +150,7 @@ vectorised! {
         for column in chances.chunks_mut(rows) {
             for ((x, top), total) in column.iter_mut().zip(&tops).zip(&mut totals) {
                 // Subnormal products are slow.
-                *x = if *x - top < -200.0 { 0.0 } else { exp(*x - top) };
+                *x = if *x - top < -200.0 { 0.0 } else { exp::<{ fuses!() }>(*x - top) };
                 *total += *x;
             }
         }

@@ -69,6 +69,10 @@ impl<'a> Cohort<'a> {
         })
     }
 
+    fn diffuses(&self) -> bool {
+        self.regimes.iter().any(|regime| regime.1 > 0.0)
+    }
+
     /// Reports each of `count` paths' largest drop below `start` by the horizon, or some value past `enough` if it is greater.
     pub fn largest_losses(
         &self,
@@ -85,7 +89,7 @@ impl<'a> Cohort<'a> {
             self.motion.context.checkpoint();
             stream.exponentials(&mut draws.waits[..active]);
             self.motion.sources[0].fill(stream, &mut draws.claims[..active]);
-            if self.regimes.iter().any(|regime| regime.1 > 0.0) {
+            if self.diffuses() {
                 stream.normals(&mut draws.normals[..active]);
                 stream.exponentials(&mut draws.reaches[..active]);
             }
@@ -106,40 +110,64 @@ impl<'a> Cohort<'a> {
     }
 }
 
+/// Takes each path through its next claim or to the horizon, and marks those that have ended. `climb` gives the level
+/// that a path comes to from another, at a slope and a variance and in a time, with the least level on the way.
+#[inline(always)]
+fn step(
+    (cohort, paths, draws): (&Cohort, &mut Paths, &Draws),
+    (start, enough): (f64, f64),
+    has_ended: &mut [u8],
+    climb: impl Fn(usize, f64, (f64, f64), f64) -> (f64, f64),
+) {
+    let Cohort { rate, horizon, threshold, regimes: [usual, raised], .. } = *cohort;
+    let mean_wait = rate.recip();
+    for (i, has_ended) in has_ended.iter_mut().enumerate().take(PATHS) {
+        let (wait, left) = (draws.waits[i] * mean_wait, horizon - paths.times[i]);
+        let (regime, claim) = (if paths.last_claims[i] > threshold { raised } else { usual }, draws.claims[i]);
+        let (end, on_the_way) = climb(i, paths.levels[i], regime, if wait < left { wait } else { left });
+        let level = if wait < left { end - claim } else { end };
+        let low = if on_the_way < level { on_the_way } else { level };
+        let lowest = if low < paths.lowest[i] { low } else { paths.lowest[i] };
+        (paths.levels[i], paths.lowest[i], paths.last_claims[i]) = (level, lowest, claim);
+        paths.times[i] += wait;
+        *has_ended = u8::from((wait >= left) | (start - lowest > enough));
+    }
+}
+
 vectorised! {
-    /// Takes each path through its next claim or to the horizon, and lists those that have ended.
-    fn advance(cohort: &Cohort, paths: &mut Paths, draws: &Draws, active: usize, (start, enough): (f64, f64)) -> ([u8; PATHS], usize) {
-        let (active, mean_wait) = (active.min(PATHS), cohort.rate.recip());
-        let (mut ends, mut reaches) = ([0.0; PATHS], [0.0; PATHS]);
-        for i in 0..active {
-            let (slope, variance) = if paths.last_claims[i] > cohort.threshold { cohort.regimes[1] } else { cohort.regimes[0] };
-            let (wait, left) = (draws.waits[i] * mean_wait, cohort.horizon - paths.times[i]);
-            let duration = if wait < left { wait } else { left };
-            ends[i] = paths.levels[i] + slope * duration + (variance * duration).sqrt() * draws.normals[i];
-            reaches[i] = variance * duration * draws.reaches[i];
-            paths.last_claims[i] = if wait < left { draws.claims[i] } else { 0.0 };
-            paths.times[i] = if wait < left { paths.times[i] + wait } else { cohort.horizon };
-        }
-        // What a path climbs above a bend is stretched by the change of slope there.
-        for &(bend, [below, above]) in &cohort.bends {
-            for (end, &level) in ends[..active].iter_mut().zip(&paths.levels) {
-                let from = if level > bend { level } else { bend };
-                *end = if *end > from { from + (*end - from) * (above / below) } else { *end };
+    /// One [`step`] of the `active` paths. Lists those that have ended.
+    fn advance(cohort: &Cohort, paths: &mut Paths, draws: &Draws, active: usize, limits: (f64, f64)) -> ([u8; PATHS], usize) {
+        let mut has_ended = [0; PATHS];
+        let marks = &mut has_ended[..active];
+        if cohort.diffuses() {
+            step((cohort, paths, draws), limits, marks, #[inline(always)] |i, from, (slope, variance), time| {
+                let end = from + slope * time + (variance * time).sqrt() * draws.normals[i];
+                (end, least_value(from, end, variance * time * draws.reaches[i]))
+            });
+        } else if cohort.bends.is_empty() {
+            step((cohort, paths, draws), limits, marks, #[inline(always)] |_, from, (slope, _), time| (from + slope * time, from + slope * time));
+        } else {
+            let mut ends: Row = [0.0; PATHS];
+            for (i, end) in ends[..active].iter_mut().enumerate() {
+                let (wait, left) = (draws.waits[i] * cohort.rate.recip(), cohort.horizon - paths.times[i]);
+                *end = paths.levels[i] + cohort.regimes[0].0 * if wait < left { wait } else { left };
             }
-        }
-        let mut has_ended = [false; PATHS];
-        for i in 0..active {
-            let from = paths.levels[i];
-            let on_the_way = if reaches[i] > 0.0 { least_value(from, ends[i], reaches[i]) } else { ends[i] };
-            paths.levels[i] = ends[i] - paths.last_claims[i];
-            let low = if on_the_way < paths.levels[i] { on_the_way } else { paths.levels[i] };
-            paths.lowest[i] = if low < paths.lowest[i] { low } else { paths.lowest[i] };
-            has_ended[i] = (paths.times[i] >= cohort.horizon) | (start - paths.lowest[i] > enough);
+            // What a path climbs above a bend is stretched by the change of slope there.
+            for &(bend, [below, above]) in &cohort.bends {
+                for (end, &level) in ends[..active].iter_mut().zip(&paths.levels) {
+                    let from = if level > bend { level } else { bend };
+                    *end = if *end > from { from + (*end - from) * (above / below) } else { *end };
+                }
+            }
+            step((cohort, paths, draws), limits, marks, #[inline(always)] |i, _, _, _| (ends[i], ends[i]));
         }
         let (mut ended, mut count) = ([0; PATHS], 0);
-        for (i, &has_ended) in has_ended[..active].iter().enumerate() {
-            ended[count % PATHS] = i as u8;
-            count += usize::from(has_ended);
+        for (first, marks) in (0..active).step_by(8).zip(has_ended.as_chunks().0) {
+            let mut marks = u64::from_le_bytes(*marks);
+            while marks != 0 {
+                ended[count % PATHS] = first as u8 + marks.trailing_zeros() as u8 / 8;
+                (count, marks) = (count + 1, marks & (marks - 1));
+            }
         }
         (ended, count)
     }

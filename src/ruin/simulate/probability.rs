@@ -2,7 +2,7 @@
 
 use super::cohort::Cohort;
 use super::ladder::Ladder;
-use super::motion::{Event, Motion};
+use super::motion::Motion;
 use super::walker::Walker;
 use crate::context::Context;
 use crate::distribution::generic::ascending;
@@ -10,8 +10,6 @@ use crate::error::{At, Result};
 use crate::figure::{Estimate, Figure};
 use crate::ruin::model::{Model, Premium};
 use crate::simulation::{Simulation, Stream, proportion};
-
-const BLOCK: usize = 1024;
 
 /// The weights of the paths and their squares, by the number of capitals that each has passed.
 struct Counts<'a> {
@@ -57,39 +55,6 @@ fn tally(
         [sum, squares] => Estimate::simulated((sum / n).clamp(0.0, 1.0), (squares - sum * sum / n).max(1.0).sqrt() / n),
     };
     capitals.iter().map(estimate).collect()
-}
-
-/// Compound Poisson paths with no diffusion, whose claims and waits are drawn in blocks and only summed here.
-fn plain_paths(
-    motion: &Motion,
-    (rate, slope): (f64, f64),
-    horizon: f64,
-    stream: &mut Stream,
-    count: usize,
-    counts: &mut Counts,
-) {
-    let (mut waits, mut claims) = ([0.0; BLOCK], [0.0; BLOCK]);
-    let (end, earning) = (rate * horizon, slope / rate);
-    let (mut done, mut time, mut paid, mut largest) = (0, 0.0, 0.0, 0.0);
-    loop {
-        motion.context.checkpoint();
-        stream.exponentials(&mut waits);
-        motion.sources[0].fill(stream, &mut claims);
-        for (wait, claim) in waits.iter().zip(&claims) {
-            time += wait;
-            if time <= end {
-                paid += claim;
-                let loss = paid - earning * time;
-                largest = if loss > largest { loss } else { largest };
-                continue;
-            }
-            counts.add(0.0, largest, 1.0);
-            (done, time, paid, largest) = (done + 1, 0.0, 0.0, 0.0);
-            if done == count {
-                return;
-            }
-        }
-    }
 }
 
 /// The largest drop below `start` by the horizon, or some value past `enough` if it is greater.
@@ -157,9 +122,8 @@ pub fn probabilities(
         return Ok(tally(context, capitals, simulation, paths).into_iter().map(|p| ladder.stated(p)).collect());
     }
     let motion = Motion::new(context, model, least, simulation)?;
-    let is_plain = motion.waits.is_none() && motion.variance + motion.volatility == 0.0 && motion.states.len() == 1;
-    let estimates = match (horizon, &motion.premium, &motion.states[0][..]) {
-        (None, ..) => {
+    let estimates = match horizon {
+        None => {
             let height = most + safe_height(&motion, model.drift().unwrap_or(f64::NAN), simulation.seed);
             let keep = if model.claims.tail().rate() > 0.0 { 0.1 } else { 0.42 };
             tally(context, capitals, simulation, |stream, count, counts| {
@@ -167,13 +131,7 @@ pub fn probabilities(
                 (0..count).for_each(|_| endless_path(&mut walker, (height, keep), most, counts));
             })
         }
-        (Some(horizon), &Premium::Rate(premium), &[(rate, Event::Claim(_))]) if is_plain && premium >= motion.drift => {
-            let pace = (rate, premium - motion.drift);
-            tally(context, capitals, simulation, |stream, count, counts| {
-                plain_paths(&motion, pace, horizon, stream, count, counts)
-            })
-        }
-        (Some(horizon), premium, _) => {
+        Some(horizon) => {
             let cohort = Cohort::new(&motion, horizon);
             let from = |start: f64, capitals: &[f64], enough: f64| {
                 tally(context, capitals, simulation, |stream, count, counts| {
@@ -185,7 +143,7 @@ pub fn probabilities(
                     (0..count).for_each(|_| counts.add(0.0, largest_loss(&mut walker, start, horizon, enough), 1.0));
                 })
             };
-            match premium {
+            match motion.premium {
                 Premium::BySurplus { .. } => capitals.iter().flat_map(|&u| from(u, &[u], u)).collect(),
                 _ => from(0.0, capitals, most),
             }

@@ -89,7 +89,9 @@ impl<'a> Region<'a> {
     /// The part with a mean return from `least` to `most`.
     pub fn returning(&self, least: f64, most: f64) -> Result<Self> {
         let ((low, bottom), (high, top)) = (self.extreme(-1.0)?, self.extreme(1.0)?);
-        let blur = SAME_RETURN * (1.0 + 1e-3 * self.average.abs());
+        let gross = |end: &Vertex| end.point.iter().zip(&self.leads).map(|(w, lead)| (w * lead).abs()).sum();
+        let terms = [&bottom, &top].into_iter().flatten().map(gross).fold(0.0, f64::max);
+        let blur = SAME_RETURN * (1.0 + 1e-3 * (self.average.abs() + terms));
         if least > high + blur || most < low - blur {
             let [asked, low, high] = [least, low, high].map(|value| value * self.unit);
             return Err(Error::infeasible(format!(
@@ -115,16 +117,17 @@ impl<'a> Region<'a> {
         region
     }
 
-    pub fn is_boxed(&self) -> bool {
-        self.polytope.lower.iter().chain(&self.polytope.upper).all(|bound| bound.is_finite())
+    /// The furthest of the bounds.
+    pub fn width(&self) -> f64 {
+        magnitude(&self.polytope.lower).max(magnitude(&self.polytope.upper))
     }
 
-    /// The part where no weight that lacks a bound is beyond `reach`.
+    /// The part where no weight is beyond `reach`, which some point must allow.
     pub fn boxed(&self, reach: f64) -> Self {
         let mut region = self.clone();
         let Polytope { lower, upper, .. } = &mut region.polytope;
-        lower.iter_mut().filter(|low| low.is_infinite()).for_each(|low| *low = -reach);
-        upper.iter_mut().filter(|high| high.is_infinite()).for_each(|high| *high = reach);
+        lower.iter_mut().for_each(|low| *low = low.max(-reach));
+        upper.iter_mut().for_each(|high| *high = high.min(reach));
         region
     }
 

@@ -1,13 +1,14 @@
 //! Risk on scenarios.
 
 use super::solver::{Entropic, Hinge, Hinged, Norm, Program, Smooth, Solution};
+use super::tail::Tail;
 use super::{Assets, Deviation, Gauge, unit_for};
 use crate::context::{Context, Reservation};
 use crate::distribution::{Distribution, LEVEL_ALLOWANCE, Rank};
 use crate::error::{At, Result, require};
 use crate::figure::{Estimate, Method};
 use crate::measure::{conditional_value_at_risk, entropic_value_at_risk, upper_deviation};
-use crate::numerics::kernels::{deviation_sums, dot, range, sum};
+use crate::numerics::kernels::{deviation_sums, dot, range};
 use crate::numerics::linear::{combine, magnitude, project};
 use crate::scenarios::{Scenarios, tail_law, tilted_law};
 
@@ -76,65 +77,6 @@ impl History<'_> {
     fn weighed(&self, losses: &[f64], density: impl Fn(f64) -> f64) -> Vec<f64> {
         losses.iter().zip(&self.probabilities).map(|(&loss, p)| p * density(loss)).collect()
     }
-
-    /// Rockafellar and Uryasev's program on the scenarios near the tail, taking in more until none is missed.
-    /// Leaving scenarios out only lowers the risk, so the bound of each round holds for the whole.
-    fn minimise_tail(&self, program: &Program, tail: f64) -> Solution {
-        /// The accuracy of the round that only has to find where the tail is.
-        const ROUGH: f64 = 3e-3;
-        let columns = &self.scenarios.columns;
-        let caps: Vec<f64> = self.probabilities.iter().map(|p| (p / tail).min(1.5)).collect();
-        let mut kept = self.worst_rows(&combine(columns, program.start), &caps, 2.0);
-        let (mut aim, mut start) = (ROUGH, program.start.to_vec());
-        while 2 * kept.len() < caps.len() {
-            let pick = |column: &Vec<f64>| kept.iter().map(|&row| column[row]).collect::<Vec<f64>>();
-            let (part, part_caps) = (self.context.parallel(columns, pick), pick(&caps));
-            let mut block = Hinge::new(self.context, &part, &part_caps, Hinged::Threshold);
-            let solution = Program { aim, start: &start, ..*program }.solve(self.context, &mut block);
-            if solution.weights.is_empty() {
-                break;
-            }
-            let losses = combine(columns, &solution.weights);
-            let missed = |rows: Vec<usize>| -> Vec<usize> {
-                rows.into_iter().filter(|row| kept.binary_search(row).is_err()).collect()
-            };
-            let tail_missed = missed(self.worst_rows(&losses, &caps, 1.0));
-            if aim == program.aim && tail_missed.is_empty() {
-                return solution;
-            }
-            let near = self.worst_rows(&losses, &caps, 1.5);
-            if aim != program.aim && 10 * tail_missed.len() < near.len() {
-                (aim, kept) = (program.aim, near);
-            } else {
-                let before = kept.len();
-                kept.extend(missed(near));
-                kept.sort_unstable();
-                aim = if kept.len() > before { aim } else { program.aim };
-            }
-            start = solution.weights;
-        }
-        program.solve(self.context, &mut Hinge::new(self.context, columns, &caps, Hinged::Threshold))
-    }
-
-    /// The rows of the largest losses, ascending: `tails` times the tail, and for more than one tail some for each
-    /// asset too, since that many scenarios tie at an optimum.
-    fn worst_rows(&self, losses: &[f64], caps: &[f64], tails: f64) -> Vec<usize> {
-        let spare = ((tails - 1.0) * (4 * self.sizes.len() + 40) as f64) as usize;
-        let worse = |a: &usize, b: &usize| self.context.compare(losses[*b], losses[*a]).then(a.cmp(b));
-        let mut rows: Vec<usize> = (0..losses.len()).collect();
-        let mut count = (tails * rows.len() as f64 / sum(caps)).ceil() as usize;
-        if self.scenarios.probabilities.is_some() {
-            rows.sort_unstable_by(worse);
-            let masses = rows.iter().scan(0.0, |mass, &row| Some(std::mem::replace(mass, *mass + caps[row])));
-            count = masses.take_while(|&before| before < tails).count();
-        }
-        if count + spare < rows.len() {
-            rows.select_nth_unstable_by(count + spare, worse);
-            rows.truncate(count + spare);
-        }
-        rows.sort_unstable();
-        rows
-    }
 }
 
 impl Deviation for History<'_> {
@@ -169,8 +111,8 @@ impl Deviation for History<'_> {
     fn minimise(&self, program: &Program) -> Solution {
         let (context, columns, probabilities) = (self.context, &self.scenarios.columns[..], &self.probabilities[..]);
         match self.gauge {
-            Gauge::WorstCase => self.minimise_tail(program, 0.0),
-            Gauge::Conditional { level } => self.minimise_tail(program, 1.0 - level),
+            Gauge::WorstCase => Tail::new(context, &self.scenarios, 0.0).minimise(program),
+            Gauge::Conditional { level } => Tail::new(context, &self.scenarios, 1.0 - level).minimise(program),
             Gauge::Upper { order } if order > 2.0 => {
                 let shape = Norm { columns, weights: probabilities, order, one_sided: true };
                 program.solve(context, &mut Smooth::new(context, &shape))

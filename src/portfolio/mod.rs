@@ -8,6 +8,7 @@ mod model;
 mod objectives;
 mod problem;
 mod solver;
+mod tail;
 #[cfg(test)]
 mod tests;
 
@@ -78,6 +79,7 @@ struct Assets<'a> {
 
 /// The unit for assets of this spread and these mean returns.
 fn unit_for(spread: f64, returns: &[f64]) -> f64 {
-    let size = spread.max(1e-9 * crate::numerics::linear::magnitude(returns));
+    let largest = crate::numerics::linear::magnitude(returns);
+    let size = if spread > 0.0 { spread.max(1e-9 * largest) } else { largest };
     if size.is_normal() { size.log2().round().exp2() } else { 1.0 }
 }

@@ -15,7 +15,7 @@ const MOST_SOLVES: usize = 40;
 /// The relative gap at which a sequence of solves stops.
 const CLOSE: f64 = 5e-9;
 /// Missing bounds are put this many times beyond the weights that the constraints force, and moved out by as much.
-const REACH: f64 = 100.0;
+pub(super) const REACH: f64 = 100.0;
 
 /// Weights and their objective, signed so that less is better.
 pub(super) struct Candidate {
@@ -34,9 +34,6 @@ impl Candidate {
 impl Problem<'_> {
     /// Solves inside a box that grows until it no longer holds the weights back.
     pub(super) fn search(&self, objective: &Objective, region: &Region, start: &[f64]) -> Result<Candidate> {
-        if region.is_boxed() {
-            return self.search_box(objective, region, start);
-        }
         let forced = region.cheapest(&vec![0.0; start.len()])?.ok_or_else(no_weights)?.point;
         let mut last: Option<Result<Candidate>> = None;
         for reach in [1, 2, 3].map(|power| REACH.powi(power) * magnitude(&forced).max(1.0)) {
@@ -60,7 +57,7 @@ impl Problem<'_> {
         ))
     }
 
-    fn search_box(&self, objective: &Objective, region: &Region, start: &[f64]) -> Result<Candidate> {
+    pub(super) fn search_box(&self, objective: &Objective, region: &Region, start: &[f64]) -> Result<Candidate> {
         let unit = self.assets.unit;
         let (reward, factor) = match *objective {
             Objective::MaxReturn { max_risk } => return self.max_return(region, max_risk / unit, start),

@@ -1,11 +1,11 @@
 //! A measure on a market, and the questions that can be put to it.
 
 use super::constraints::Region;
-use super::objectives::Candidate;
+use super::objectives::{Candidate, REACH};
 use super::solver::{AIM, Program, Solution};
 use super::{Assets, Constraints, Gauge, Market, Objective, Portfolio, data};
 use crate::context::{Context, Limit, Reservation};
-use crate::error::{At, Error, Result, each, require};
+use crate::error::{At, Error, Kind, Result, each, require};
 use crate::figure::Estimate;
 use crate::measure::Measure;
 use crate::numerics::kernels::{add_scaled, dot, sum};
@@ -138,7 +138,7 @@ impl<'a> Problem<'a> {
         if self.loading == 0.0 {
             let weights: Vec<f64> = budgets.iter().zip(&self.base).map(|(budget, slope)| budget / slope).collect();
             let value = budgets.iter().zip(&weights).map(|(budget, y)| budget * (1.0 - y.ln())).sum();
-            return Solution { weights, value, bound: value, minorant: self.base.clone() };
+            return Solution { weights, value, bound: value, minorant: self.base.clone(), reduced_costs: Vec::new() };
         }
         let start: Vec<f64> = budgets.iter().map(|budget| budget * self.loading / even_risk).collect();
         let cost: Vec<f64> = self.base.iter().map(|slope| slope / self.loading).collect();
@@ -167,9 +167,25 @@ impl<'a> Problem<'a> {
         self.context.parallel(targets.iter().enumerate(), point).into_iter().collect()
     }
 
-    /// The optimum, with its weights checked against the region and its gap against what is promised.
     fn best(&self, objective: &Objective, region: &Region, start: &[f64]) -> Result<Portfolio> {
-        let Candidate { weights, bound, .. } = self.search(objective, region, start)?;
+        let in_growing_box = || self.checked(objective, region, self.search(objective, region, start)?);
+        if region.width().is_infinite() {
+            return in_growing_box();
+        }
+        // Far bounds magnify the rounding of the proof. If it fails, they count as none where they do not bind.
+        match self.search_box(objective, region, start).and_then(|found| self.checked(objective, region, found)) {
+            Err(error) if error.kind == Kind::NotConverged && region.width() > REACH => in_growing_box().or(Err(error)),
+            outcome => outcome,
+        }
+    }
+
+    /// The portfolio, with its weights checked against the region and its gap against what is promised.
+    fn checked(
+        &self,
+        objective: &Objective,
+        region: &Region,
+        Candidate { weights, bound, .. }: Candidate,
+    ) -> Result<Portfolio> {
         let judged = |weights: &[f64]| {
             let mut portfolio = self.evaluate(weights)?;
             let (risk, mean, unit) = (portfolio.risk.value, portfolio.expected_return, self.assets.unit);
@@ -241,7 +257,13 @@ impl<'a> Problem<'a> {
         };
         if self.loading == 0.0 {
             let (value, weights) = least_of(&linear)?;
-            return Ok(Solution { weights, value, bound: value, minorant: self.base.clone() });
+            return Ok(Solution {
+                weights,
+                value,
+                bound: value,
+                minorant: self.base.clone(),
+                reduced_costs: Vec::new(),
+            });
         }
         // The weights sum to 1, so what all assets cost alike is a constant.
         let shared = sum(&linear) / linear.len() as f64;

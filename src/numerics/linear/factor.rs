@@ -23,7 +23,9 @@ impl Cholesky {
             context.checkpoint();
             let (above, row) = matrix.cells.split_at_mut(i * size);
             for j in 0..i {
-                row[j] = (row[j] - dot(&above[j * size..][..j], &row[..j])) * inverses[j];
+                let is_dropped = inverses[j] == 0.0 || row[i] == f64::INFINITY;
+                row[j] =
+                    if is_dropped { 0.0 } else { (row[j] - dot(&above[j * size..][..j], &row[..j])) * inverses[j] };
             }
             let pivot = row[i] - dot(&row[..i], &row[..i]);
             if pivot > 4.0 * f64::EPSILON * row[i] {

@@ -133,9 +133,9 @@ pub fn gram(context: &Context, columns: &[&[f64]], centres: &[f64], weights: &[f
     /// Rows packed and multiplied at once.
     const PACKED: usize = 256;
     /// Multiplications that are worth a thread of their own, and the most pieces that a sum is cut into.
-    const PIECE: (usize, usize) = (1 << 23, 8);
+    const PIECE: (usize, usize) = (1 << 22, 8);
     let (size, height) = (columns.len(), weights.len());
-    let pieces = (height * size * size / PIECE.0).clamp(1, PIECE.1);
+    let pieces = 1 << (height * size * size / PIECE.0).clamp(1, PIECE.1).ilog2();
     let length = height.div_ceil(pieces).max(1);
     let parts = context.parallel((0..height).step_by(length), |first| {
         let mut sum = Square::zeros(size);

@@ -4,7 +4,7 @@ use super::Block;
 use super::pairs::{Aim, Lengths, Pairs};
 use crate::context::Context;
 use crate::numerics::kernels::{dot, range, sum};
-use crate::numerics::linear::{Square, combine, gram, magnitude, project};
+use crate::numerics::linear::{Polytope, Square, combine, gram, magnitude, project};
 use crate::numerics::roots;
 
 /// A measure of scenarios `z` with mean zero, in terms of `u >= 0`.
@@ -24,6 +24,8 @@ const COVER: usize = 1;
 pub struct Hinge<'a> {
     context: &'a Context,
     columns: &'a [Vec<f64>],
+    /// The assets whose weights can move.
+    loose: Vec<usize>,
     caps: &'a [f64],
     kind: Hinged,
     /// The constraints that `u` is at least zero and at least the loss. The multipliers of the second are the
@@ -43,6 +45,7 @@ impl<'a> Hinge<'a> {
         Self {
             context,
             columns,
+            loose: (0..columns.len()).collect(),
             caps,
             kind,
             pairs: Default::default(),
@@ -52,6 +55,12 @@ impl<'a> Hinge<'a> {
             curvatures,
             value: 0.0,
         }
+    }
+
+    /// Spares the steps the work on assets that `region` fixes.
+    pub fn within(mut self, region: &Polytope) -> Self {
+        self.loose.retain(|&i| region.lower[i] < region.upper[i]);
+        self
     }
 
     /// The order, if the function is curved.
@@ -129,8 +138,12 @@ impl Block for Hinge<'_> {
             (own * cover / (own + cover), -offset - cross / own)
         });
         let (weights, last): (Vec<f64>, Vec<f64>) = eliminated.unzip();
-        let columns: Vec<&[f64]> = self.columns.iter().map(Vec::as_slice).chain([&last[..]]).collect();
-        let mut hessian = gram(self.context, &columns, &[], &weights);
+        let columns: Vec<&[f64]> = self.loose.iter().map(|&i| &self.columns[i][..]).chain([&last[..]]).collect();
+        let (part, mut hessian) = (gram(self.context, &columns, &[], &weights), Square::zeros(self.columns.len() + 1));
+        let places = || self.loose.iter().copied().chain([self.columns.len()]);
+        for (i, row) in places().zip(part.rows()) {
+            places().zip(row).for_each(|(j, &cell)| hessian[i][j] = cell);
+        }
         hessian[self.columns.len()][self.columns.len()] += corner;
         hessian
     }
@@ -146,7 +159,8 @@ impl Block for Hinge<'_> {
             *probability = (cover_pull * own - cover * (floor_pull - self.slopes[i])) * yielding;
             in_t -= cross * self.force(i) * yielding;
         }
-        let mut gradient = project(self.columns, &probabilities);
+        let mut gradient = vec![0.0; self.columns.len()];
+        self.loose.iter().for_each(|&i| gradient[i] = dot(&self.columns[i], &probabilities));
         gradient.push(in_t - self.offset() * sum(&probabilities));
         gradient
     }

@@ -74,6 +74,8 @@ pub struct Solution {
     pub bound: f64,
     /// The minorant of the risk that proves `bound`.
     pub minorant: Vec<f64>,
+    /// What each weight adds to that bound for each unit that it rises, with the rows priced in.
+    pub reduced_costs: Vec<f64>,
 }
 
 impl Program<'_> {
@@ -81,18 +83,24 @@ impl Program<'_> {
     pub fn solve(&self, context: &Context, block: &mut dyn Block) -> Solution {
         let mut best = Solution { value: f64::INFINITY, bound: f64::NEG_INFINITY, ..Solution::default() };
         // Bold steps can strand the iterate at a kink. Then short ones, which keep near the central path, try again.
-        for least_centring in [0.003, 0.4] {
-            if self.follow(context, block, least_centring, &mut best) {
-                break;
-            }
-        }
+        // An optimum on far bounds may be reached only from a barrier of their size.
+        let width = magnitude(&self.region.lower).max(magnitude(&self.region.upper));
+        let wide = (width > 10.0 && width.is_finite()).then_some((0.1, width));
+        [(0.003, 1.0), (0.4, 1.0)].into_iter().chain(wide).any(|pace| self.follow(context, block, pace, &mut best));
         best
     }
 
-    /// Improves `best`, shrinking the barrier by no more than `least_centring` a step. False if the gap stays wide.
-    fn follow(&self, context: &Context, block: &mut dyn Block, least_centring: f64, best: &mut Solution) -> bool {
+    /// Improves `best`, from a barrier that suits weights of a `scale` and shrinks by no more than `least_centring` a
+    /// step. False if the gap stays wide.
+    fn follow(
+        &self,
+        context: &Context,
+        block: &mut dyn Block,
+        (least_centring, scale): (f64, f64),
+        best: &mut Solution,
+    ) -> bool {
         let mut x = self.inside();
-        let barrier = 0.5 * magnitude(self.cost).max(1.0);
+        let barrier = 0.5 * scale * magnitude(self.cost).max(1.0);
         let (t, positive) = block.start(&x, barrier);
         x.push(t);
         let fences = Fences::new(self.region, &x, positive, barrier);
@@ -101,7 +109,8 @@ impl Program<'_> {
         for _ in 0..MOST_STEPS {
             context.checkpoint();
             let hessian = run.block.linearise(run.x[self.cost.len()]);
-            let (products, size) = (run.sum(Pairs::products), run.block.value().abs().max(0.1).max(0.1 * barrier));
+            let (products, size) =
+                (run.sum(Pairs::products), run.block.value().abs().max(0.1).max(0.1 * barrier / scale));
             if products < (3.0 * self.aim).max(1e-5) * size {
                 let before = best.value - best.bound;
                 run.certify(best);
@@ -162,7 +171,7 @@ impl Run<'_> {
         };
         let bound = constant + slopes.iter().enumerate().map(least).sum::<f64>();
         if bound > best.bound {
-            (best.bound, best.minorant) = (bound, minorant);
+            (best.bound, best.minorant, best.reduced_costs) = (bound, minorant, slopes);
         }
     }
 

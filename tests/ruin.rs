@@ -175,6 +175,32 @@ fn fixed_waits_and_erlang_claims_give_two_exponentials() {
 }
 
 #[test]
+fn claims_on_no_lattice_keep_their_accuracy_under_any_waits() {
+    // A Weibull law of shape just over 1 has no phases, but gives Poisson claims.
+    let wait = json!({"type": "weibull", "shape": 1.000_000_000_001, "scale": 1});
+    let (claim, capitals) = (json!({"type": "discrete", "values": [0.5, 2_f64.sqrt(), 3]}), [0.0, 0.5, 2.2, 40.0]);
+    let wanted = probabilities(&poisson(claim.clone(), 0.4), &capitals, None);
+    for stationary in [false, true] {
+        let claims = json!({"type": "renewal", "interarrival": wait, "severity": claim, "stationary": stationary});
+        for (got, wanted) in
+            probabilities(&json!({"claims": claims, "loading": 0.4}), &capitals, None).iter().zip(&wanted)
+        {
+            assert!(agree(got, wanted) && reach(got) < 1e-6 * value(got), "{got} against {wanted}");
+        }
+    }
+}
+
+#[test]
+fn claims_that_every_premium_covers_never_ruin() {
+    let request = json!({"model": renewal(json!([5e-4]), json!({"type": "discrete", "values": [0, 1250]}), false, 3e6), "capital": 0});
+    let body = answer(PROBABILITY, &request);
+    assert_eq!(
+        (value(&body["probabilities"][0]), &body["adjustment_coefficient"]["reason"]),
+        (0.0, &json!("undefined"))
+    );
+}
+
+#[test]
 fn sums_over_a_lattice_agree_with_inversion() {
     // The probability of ruin by a horizon is summed, and the penalty of one is inverted.
     let model = poisson(json!({"type": "discrete", "values": [0.5, 2], "probabilities": [0.7, 0.3]}), 0.2);

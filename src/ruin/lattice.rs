@@ -22,9 +22,9 @@ const WRAP: f64 = 36.0;
 const DEPTH: f64 = 24.0;
 
 pub struct Lattice {
-    step: f64,
+    pub step: f64,
     /// The adjustment coefficient, per step.
-    decay: Estimate,
+    pub decay: Estimate,
     /// The probability of ruin from each whole number of steps.
     table: Vec<Estimate>,
     /// Its ratio to `exp(-Ru)` beyond the table.
@@ -38,9 +38,24 @@ impl Lattice {
     pub fn new(context: &Context, [wait, severity]: [&Discrete; 2], premium: f64, stationary: bool) -> Option<Self> {
         let step =
             common_step(wait.values().iter().map(|wait| premium * wait).chain(severity.values().iter().copied()))?;
+        Self::with_step(context, [wait, severity], (premium, step), stationary.then(|| premium * wait.mean().value))
+    }
+
+    /// The amount of money that the circle must hold, for an adjustment coefficient and the range of one move.
+    pub fn span(decay: f64, range: f64) -> f64 {
+        4.0 * (WRAP / decay + range)
+    }
+
+    /// `mean_premium`, the mean of what is earned between claims, makes the first wait stationary.
+    pub fn with_step(
+        context: &Context,
+        [wait, severity]: [&Discrete; 2],
+        (premium, step): (f64, f64),
+        mean_premium: Option<f64>,
+    ) -> Option<Self> {
         let decay = adjustment(wait, severity, premium, 0.0)? * step;
         let (tilt, largest) = (0.5 * decay.value, (severity.support().1 / step).round());
-        let points = (2.0 * WRAP / tilt + 4.0 * (largest + premium * wait.support().1 / step)).max(256.0);
+        let points = Self::span(decay.value, largest + premium * wait.support().1 / step).max(256.0);
         if points > MOST_POINTS || tilt * largest > 200.0 {
             return None;
         }
@@ -75,14 +90,13 @@ impl Lattice {
         let (low, high) = ratios.fold((1.0_f64, 0.0_f64), |(low, high), ratio| {
             (low.min(ratio.value - ratio.error), high.max(ratio.value + ratio.error))
         });
-        let earned = premium * wait.mean().value / step;
-        let delays =
-            stationary.then(|| (0..largest).map(|n| severity.survival((n as f64 + 0.5) * step) / earned).collect());
+        let delays = mean_premium
+            .map(|earned| (0..largest).map(|n| severity.survival((n as f64 + 0.5) * step) * step / earned).collect());
         Some(Self { step, decay, table, factor: Estimate::numerical(0.5 * (low + high), 0.5 * (high - low)), delays })
     }
 
     /// The probability of ruin from a whole number of steps, after a claim.
-    fn ordinary(&self, steps: f64) -> Estimate {
+    pub fn ordinary(&self, steps: f64) -> Estimate {
         match self.table.get(steps as usize) {
             _ if steps < 0.0 => Estimate::exact(1.0),
             Some(&tabulated) => tabulated,

@@ -30,6 +30,7 @@ mod search;
 mod severity;
 pub mod simulate;
 mod spell;
+mod spread;
 mod surplus;
 mod timing;
 

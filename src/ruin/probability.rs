@@ -1,6 +1,6 @@
 //! The probability of ruin for any model, by the best engine that serves it.
 
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use super::horizon::Horizon;
 use super::lattice::Lattice;
@@ -9,6 +9,7 @@ use super::phased::Phased;
 use super::report::Approach;
 use super::scale::Scale;
 use super::seal::Seal;
+use super::spread::Spread;
 use super::surplus::Surplus;
 use super::{renewal, simulate};
 use crate::context::Context;
@@ -61,6 +62,15 @@ fn of_renewal<'a>(context: &Context, [wait, severity]: [&Distribution; 2], rate:
         Box::new(curve)
     } else if let Some(lattice) = lattice() {
         Box::new(move |u| lattice.ruin(u))
+    } else if let Some(spread) = Spread::new(context, [wait, severity], rate, stationary) {
+        let (context, laws, inverted) = (context.clone(), [wait.clone(), severity.clone()], OnceLock::new());
+        // Inversion is the slower, but does better where the loading is so small that the lattice is coarse.
+        Box::new(move |u| match spread.ruin(u) {
+            ruin if ruin.error <= 1e-6 * ruin.value || laws.iter().all(|law| law.as_discrete().is_some()) => ruin,
+            ruin => {
+                ruin.or_surer(inverted.get_or_init(|| renewal::ever(&context, laws.each_ref(), rate, stationary))(u))
+            }
+        })
     } else {
         Box::new(renewal::ever(context, [wait, severity], rate, stationary))
     }

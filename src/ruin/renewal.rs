@@ -24,6 +24,9 @@ const FEW_WAITS: usize = 64;
 
 /// The adjustment coefficient, for a positive drift.
 pub fn adjustment(wait: &dyn Law, severity: &dyn Law, premium: f64, volatility: f64) -> Option<Estimate> {
+    if volatility == 0.0 && severity.support().1 <= premium * wait.support().0 {
+        return None;
+    }
     let end = severity.tails().upper.rate() * (1.0 - 4.0 * f64::EPSILON);
     let cumulant =
         |r: f64| severity.cumulant(r).value + wait.cumulant(r * (0.5 * volatility * volatility * r - premium)).value;

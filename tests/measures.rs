@@ -114,3 +114,20 @@ proptest! {
         prop_assert!(orders["dilation"].is_null() || orders["dilation"] == json!({"x_le_y": true, "y_le_x": true}), "{law}: {orders}");
     }
 }
+
+#[test]
+fn draws_that_are_all_alike_still_have_an_error() {
+    for values in [[0, 3], [3, 0]] {
+        let law = json!({"type": "discrete", "values": values, "probabilities": [1.0 - 2e-6, 2e-6]});
+        for measures in [json!([]), json!([{"type": "cvar", "level": 0.9}, {"type": "sd"}])] {
+            let exact = answer("/v1/measures", &json!({"distribution": law, "measures": measures}));
+            let request = json!({"distribution": law, "measures": measures, "method": "simulation", "simulation": {"samples": 1000}});
+            let simulated = answer("/v1/measures", &request);
+            for pointer in ["/mean", "/measures/0", "/measures/1"] {
+                if let Some((a, b)) = exact.pointer(pointer).zip(simulated.pointer(pointer)) {
+                    assert!(agree(a, b) && b["detail"].is_string(), "{a} against {b}");
+                }
+            }
+        }
+    }
+}

@@ -78,6 +78,11 @@ impl Simulated {
         }
         let spread = self.spread(measure, figure.value());
         figure.estimate.error = spread.error.max(figure.estimate.error);
+        if let (least, most) = self.sample.support()
+            && least == most
+        {
+            return Ok(allowing_for_the_unseen(figure, measure, (most, self.count()), &self.outline));
+        }
         let caution = if !measure.has_standard_error(self.outline.tails, spread.tilt) {
             "the tail is too heavy for this estimate to have a finite variance"
         } else if spread.draws < ENOUGH {
@@ -224,6 +229,26 @@ struct Spread {
     tilt: f64,
 }
 
+/// Where all of `count` draws were one `value` they show no scatter, so the error is what one other draw could do.
+fn allowing_for_the_unseen(
+    mut figure: Figure,
+    measure: &Measure,
+    (value, count): (f64, f64),
+    outline: &Outline,
+) -> Figure {
+    let room = outline.maximum.filter(|maximum| maximum.is_finite()).map_or(0.0, |maximum| maximum - value);
+    let weight = match *measure {
+        Measure::ValueAtRisk { .. } | Measure::TailMedian { .. } | Measure::BufferedProbability { .. } => {
+            return figure;
+        }
+        Measure::ConditionalValueAtRisk { level } | Measure::Expectile { level } => (count * (1.0 - level)).recip(),
+        Measure::Mean | Measure::StopLoss { .. } => count.recip(),
+        _ => count.sqrt().recip(),
+    };
+    figure.estimate.error = figure.estimate.error.max(room.max(value.abs()) * weight.min(1.0));
+    figure.with_detail("every draw had the same value, so any rarer outcome is missed")
+}
+
 fn proportions(at_or_below: &[usize], samples: usize) -> (Vec<Figure>, Vec<Figure>) {
     at_or_below
         .iter()
@@ -261,6 +286,10 @@ impl Query {
         let mean = match settled(&Measure::Mean) {
             Some(settled) => settled,
             None if !tally.mean().value.is_finite() => return Err(overflowed()),
+            None if tally.mean().error == 0.0 => {
+                let draws = (tally.mean().value, simulation.samples as f64);
+                allowing_for_the_unseen(tally.mean().into(), &Measure::Mean, draws, &outline)
+            }
             None if outline.tails.has_moment(2.0) => tally.mean().into(),
             None => {
                 // The error of a mean falls as n^(1/index - 1), and the sample's own variance sees only part of it.

@@ -144,3 +144,19 @@ fn two_standard_errors_cover_the_truth_nine_times_in_ten() {
         }
     }
 }
+
+#[test]
+fn a_design_is_found_where_draws_tie_at_the_edge_of_the_tail() {
+    for unit in [1.0, 1e9] {
+        let tied = json!({"type": "discrete", "values": [0, unit, 5.0 * unit], "probabilities": [0.5, 0.42, 0.08]});
+        let smooth = json!({"type": "weibull", "shape": 2, "scale": unit});
+        let request = json!({
+            "variables": [{"name": "x", "distribution": tied}, {"name": "y", "distribution": smooth}],
+            "copula": {"type": "student_t", "correlation": 0.3, "df": 5},
+            "design": (["a", "b"].map(|name| json!({"name": name, "min": 0, "max": 60.0 * unit}))),
+            "cost": "2*a + b", "limit_states": ["x - a", "y - b"], "max_probability": 0.02, "simulation": {"samples": 4000},
+        });
+        let cost = answer(DESIGN, &request)["cost"].as_f64().unwrap() / unit;
+        assert!((12.5..12.56).contains(&cost), "{cost}");
+    }
+}

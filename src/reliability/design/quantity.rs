@@ -2,7 +2,7 @@
 
 use crate::distribution::{Law, Sample};
 use crate::measure::Measure;
-use crate::numerics::kernels::{excess_sums, sum};
+use crate::numerics::kernels::{dot, excess_sums, sum};
 use crate::reliability::space::gather;
 use crate::reliability::{Formula, Structure};
 
@@ -108,9 +108,9 @@ impl<'a> Quantity<'a> {
     pub fn with_changes(&self, rows: Rows, design: &[f64], moves: &[(f64, f64)]) -> (f64, Vec<f64>) {
         let (value, window) = self.summarise(rows, design);
         // To first order the same rows stay in a window, so only they are evaluated again.
-        let inside = window.map(|(sample, low, high)| {
-            let within = |&row: &usize| (low..=high).contains(&sample.values()[row]);
-            gather(rows.columns, &(0..rows.count).filter(within).collect::<Vec<_>>())
+        let inside = window.zip(self.window(rows.count)).map(|((sample, low, high), ranks)| {
+            let (within, shares) = shares_of_window(sample.values(), (low, high), ranks);
+            (gather(rows.columns, &within), shares)
         });
         let at = |i: usize, x: f64| {
             let mut moved = design.to_vec();
@@ -118,13 +118,27 @@ impl<'a> Quantity<'a> {
             match &inside {
                 _ if x == design[i] && inside.is_none() => value,
                 None => self.value(rows, &moved),
-                Some(columns) => {
-                    let draws = self.draws(Rows { columns, count: columns[0].len() }, &moved);
-                    sum(&draws) / draws.len() as f64
-                }
+                Some((columns, shares)) => dot(shares, &self.draws(Rows { columns, count: shares.len() }, &moved)),
             }
         };
         let change = |(i, &(from, to)): (usize, &(f64, f64))| Some(at(i, to) - at(i, from)).filter(|x| x.is_finite());
         (value, moves.iter().enumerate().map(|step| change(step).unwrap_or(0.0)).collect())
     }
+}
+
+/// The rows whose draws are from `low` to `high`, and the share of each in the window of ranks from `first` to `last`.
+/// Draws that tie at an edge share what is left of the window there.
+fn shares_of_window(draws: &[f64], (low, high): (f64, f64), (first, last): (f64, f64)) -> (Vec<usize>, Vec<f64>) {
+    let within: Vec<usize> = (0..draws.len()).filter(|&row| (low..=high).contains(&draws[row])).collect();
+    let at = |edge: f64| within.iter().filter(|&&row| draws[row] == edge).count() as f64;
+    let above = draws.iter().filter(|&&draw| draw > high).count() as f64;
+    let of_high = ((above + at(high)).min(last) - first) / at(high);
+    let of_low = (last - (above + within.len() as f64 - at(low))) / at(low);
+    let share = |&row: &usize| match draws[row] {
+        draw if draw == high => of_high,
+        draw if draw == low => of_low,
+        _ => 1.0,
+    };
+    let shares = within.iter().map(|row| share(row) / (last - first)).collect();
+    (within, shares)
 }

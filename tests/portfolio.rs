@@ -78,3 +78,39 @@ fn a_historical_forecast_is_the_measure_of_its_window() {
         assert!((series[name][150].as_f64().unwrap() / value(&measures["measures"][k]) - 1.0).abs() < 1e-13);
     }
 }
+
+#[test]
+fn far_bounds_that_do_not_bind_change_nothing() {
+    let request = |bound: Option<f64>| {
+        let (measure, objective) = (json!({"type": "cvar", "level": 0.95}), json!({"type": "max_ratio"}));
+        on_prices(
+            json!({"measure": measure, "objective": objective, "lower": bound.map(|bound| -bound), "upper": bound}),
+        )
+    };
+    let [near, far] =
+        [Some(10.0), Some(5e6)].map(|bound| answer(OPTIMIZE, &request(bound))["objective"].as_f64().unwrap());
+    assert!((far / near - 1.0).abs() < 1e-6, "{far} against {near}");
+}
+
+#[test]
+fn a_riskless_target_is_met_between_far_bounds() {
+    let request = json!({
+        "data": [[0.013, -0.0071, 0.0049, 0.0213]], "measure": {"type": "cvar", "level": 0.9}, "lower": -1e4, "upper": 1e4,
+        "objective": {"type": "max_return", "max_risk": 0.5}, "target_return": 0.0031,
+    });
+    assert!((answer(OPTIMIZE, &request)["expected_return"].as_f64().unwrap() - 0.0031).abs() < 1e-12);
+}
+
+#[test]
+fn a_long_tail_gives_the_optimum_of_its_rows_with_their_probabilities() {
+    // Equally likely rows are surveyed on a sample, which rows with probabilities never are.
+    let cell = |i: usize, j: usize| {
+        ((i * (2 * j + 3)) as f64).sin() * (1 + j) as f64 + (i as f64).cos().powi(5) * (j % 3) as f64
+    };
+    let data: Vec<Vec<f64>> = (0..12_000).map(|i| (0..5).map(|j| 0.01 * cell(i, j)).collect()).collect();
+    let [sampled, whole] = [None, Some(vec![1.0 / 12_000.0; 12_000])].map(|probabilities| {
+        let request = json!({"data": data, "probabilities": probabilities, "measure": {"type": "cvar", "level": 0.9}});
+        value(&answer(OPTIMIZE, &request)["risk"])
+    });
+    assert!((sampled / whole - 1.0).abs() < 1e-8, "{sampled} against {whole}");
+}

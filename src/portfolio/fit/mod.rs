@@ -58,7 +58,7 @@ pub fn fit(context: &Context, scenarios: Scenarios, family: Family, fitting: Fit
     let singular = "the returns' covariance is singular, so no likelihood exists: give more rows than assets, and \
         leave out any asset that is constant or a combination of others";
     require(full_rank && rows > count, singular).at("data")?;
-    let unit = ((0..count).map(|i| covariance[i][i]).sum::<f64>() / count as f64).sqrt().log2().round().exp2();
+    let unit = ((0..count).map(|i| covariance[i][i]).sum::<f64>() / count as f64).sqrt();
     columns.iter_mut().flatten().for_each(|x| *x /= unit);
     covariance.scale(unit.powi(-2));
     let weights = probabilities.iter().map(|p| p * rows as f64).collect();

@@ -111,9 +111,14 @@ fn clarabel_agrees_and_never_beats_the_gap() {
     let (context, mut compared) = (Context::for_tests(), 0);
     for seed in 0..300 {
         let stream = &mut Stream::new(seed, 4);
-        let (rows, assets) = (pick(stream, &[8, 30, 150]), pick(stream, &[2, 4, 9]));
+        // Every tenth is large enough for scenarios to be left out or merged, and for assets to be held on a bound.
+        let is_large = seed % 10 == 0;
+        let (rows, assets) = if is_large { (700, 26) } else { (pick(stream, &[8, 30, 150]), pick(stream, &[2, 4, 9])) };
         let (data, constraints) = (losses(stream, rows, assets), any_constraints(stream, assets));
-        let measure = any_measure(stream, &[0.5, 0.8, 0.95], &[1.0, 2.0]);
+        let measure = match is_large {
+            true => Measure::ConditionalValueAtRisk { level: 0.92 },
+            false => any_measure(stream, &[0.5, 0.8, 0.95], &[1.0, 2.0]),
+        };
         let problem = Problem::new(&context, Market::Data(data.clone()), &measure).unwrap();
         let max_risk = problem.evaluate(&vec![(assets as f64).recip(); assets]).unwrap().risk.value + 0.1;
         let objective = pick(

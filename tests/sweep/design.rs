@@ -1,19 +1,10 @@
-//! A seeded sweep of the portfolio, reinsurance and reliability routes: every valid request is answered, and a change
-//! of units changes nothing but units. Run it with `cargo test --test sweep_design -- --ignored`.
+//! The routes that search: portfolios, treaties and structures. A change of units is held to a fixed tolerance.
 
-pub mod common;
-
-use common::{post, value};
 use rand::{RngExt, SeedableRng};
-use rand_xoshiro::Xoshiro256PlusPlus as Random;
 use serde_json::{Value, json};
 
-/// Each problem is sent in two units.
-const PROBLEMS: u64 = 400;
-
-fn pick<T: Clone>(random: &mut Random, choices: &[T]) -> T {
-    choices[random.random_range(0..choices.len())].clone()
-}
+use crate::common::value;
+use crate::tally::{Random, Tally, number, pick};
 
 fn law(random: &mut Random, unit: f64) -> Value {
     let skewed = json!({"type": "lognormal", "mean": unit, "sd": 1.2 * unit});
@@ -40,20 +31,24 @@ fn copula(random: &mut Random) -> Value {
 }
 
 /// Checks that the number which `read` takes from an answer in a given unit does not depend on that unit.
-fn sweep(route: &str, request: fn(&mut Random, f64) -> Value, read: fn(&Value, f64) -> f64, tolerance: f64) {
-    let fault = |seed: u64| {
-        let answers = [1.0, if seed.is_multiple_of(2) { 1e-9 } else { 1e9 }].map(|unit| {
-            match post(route, &request(&mut Random::seed_from_u64(seed), unit)) {
-                (200, answer) => Ok(read(&answer, unit)),
-                (_, problem) if problem["code"] == "unbounded" => Ok(f64::NEG_INFINITY),
-                (_, problem) => Err(problem["detail"].to_string()),
-            }
+fn sweep(
+    name: &str,
+    route: &str,
+    request: fn(&mut Random, f64) -> Value,
+    read: fn(&Value, f64) -> f64,
+    tolerance: f64,
+) {
+    Tally::run(name, 400, |tally, case| {
+        let [a, b] = [1.0, if case.is_multiple_of(2) { 1e-9 } else { 1e9 }].map(|unit| {
+            let answer = tally.ask_unless(route, &request(&mut Random::seed_from_u64(case), unit), &["unbounded"]);
+            answer.map_or(f64::MIN, |answer| read(&answer, unit))
         });
-        let same = matches!(answers, [Ok(a), Ok(b)] if a == b || (a - b).abs() <= tolerance * a.abs().max(0.1));
-        (!same).then(|| format!("seed {seed}: {answers:?}"))
-    };
-    let faults: Vec<String> = (0..PROBLEMS).filter_map(fault).collect();
-    assert!(faults.is_empty(), "{}", faults.join("\n"));
+        tally.near(
+            [a, b],
+            tolerance * a.abs().min(b.abs()).max(0.1),
+            format_args!("case {case}, {:.900}", request(&mut Random::seed_from_u64(case), 1.0).to_string()),
+        );
+    });
 }
 
 #[test]
@@ -80,7 +75,7 @@ fn portfolios() {
             "upper": upper,
         })
     };
-    sweep("/v1/portfolio/optimize", request, |answer, unit| answer["objective"].as_f64().unwrap() / unit, 2e-6);
+    sweep("portfolios", "/v1/portfolio/optimize", request, |answer, unit| number(&answer["objective"]) / unit, 2e-6);
 }
 
 fn treaty_request(random: &mut Random, unit: f64) -> Value {
@@ -100,7 +95,13 @@ fn treaties_on_one_risk() {
         request["distribution"] = law(random, unit);
         request
     };
-    sweep("/v1/reinsurance/optimize", request, |answer, unit| value(&answer["objective"]) / unit, 1e-6);
+    sweep(
+        "treaties on one risk",
+        "/v1/reinsurance/optimize",
+        request,
+        |answer, unit| value(&answer["objective"]) / unit,
+        1e-6,
+    );
 }
 
 /// Rounding can lead a search to another local minimum, so the tolerance is that of the search.
@@ -113,7 +114,13 @@ fn treaties_on_dependent_risks() {
         (request["copula"], request["simulation"]) = (copula(random), json!({"samples": 20_000}));
         request
     };
-    sweep("/v1/reinsurance/optimize", request, |answer, unit| value(&answer["objective"]) / unit, 0.02);
+    sweep(
+        "treaties on dependent risks",
+        "/v1/reinsurance/optimize",
+        request,
+        |answer, unit| value(&answer["objective"]) / unit,
+        0.02,
+    );
 }
 
 /// The logarithms agree to within the noise of chains that rounding sends different ways.
@@ -130,5 +137,28 @@ fn failure_probabilities() {
             "simulation": {"samples": 20_000},
         })
     };
-    sweep("/v1/reliability/analyze", request, |answer, _| value(&answer["failure_probability"]).ln(), 0.1);
+    sweep(
+        "failure probabilities",
+        "/v1/reliability/analyze",
+        request,
+        |answer, _| value(&answer["failure_probability"]).ln(),
+        0.1,
+    );
+}
+
+#[test]
+#[ignore = "slow"]
+fn designs() {
+    let request = |random: &mut Random, unit: f64| {
+        json!({
+            "variables": (["x", "y"].map(|name| json!({"name": name, "distribution": law(random, unit)}))),
+            "copula": copula(random),
+            "design": (["a", "b"].map(|name| json!({"name": name, "min": 0, "max": 60.0 * unit}))),
+            "cost": "2*a + b",
+            "limit_states": pick(random, &[vec!["x - a", "y - b"], vec!["x + y - a - 0.3*b"]]),
+            "max_probability": 0.02,
+            "simulation": {"samples": 4000},
+        })
+    };
+    sweep("designs", "/v1/reliability/design", request, |answer, unit| number(&answer["cost"]) / unit, 1e-3);
 }

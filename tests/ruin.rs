@@ -140,6 +140,15 @@ fn a_heavy_tail_keeps_it_under_a_horizon_and_a_discount() {
     }
 }
 
+#[test]
+fn a_penalty_lost_in_its_error_is_still_not_negative() {
+    let (model, penalty) =
+        (poisson(json!({"type": "weibull", "shape": 0.5, "scale": 1}), 0.2), json!({"type": "moment", "deficit": 1}));
+    let body =
+        answer("/v1/ruin/penalty", &json!({"model": model, "capital": [2000, 3000], "horizon": 5, "penalty": penalty}));
+    assert!((0..2).all(|i| (0.0..1e-9).contains(&value(&body["penalties"][i]))), "{body}");
+}
+
 fn renewal(waits: Value, severity: Value, stationary: bool, premium: f64) -> Value {
     let interarrival = json!({"type": "discrete", "values": waits});
     json!({"claims": {"type": "renewal", "interarrival": interarrival, "severity": severity, "stationary": stationary}, "premium_rate": premium})

@@ -271,8 +271,11 @@ pub fn penalties(
         } else {
             horizon_from(u).map_or_else(|| scale.ladder(u), by_horizon) * weight
         };
+        let least = if matches!(penalty, Penalty::Expression(_)) { f64::NEG_INFINITY } else { 0.0 };
         infinite.clone().unwrap_or_else(|| {
-            (jumps + creeping).or_infinite("the penalty grows faster than the tail of the claims falls")
+            (jumps + creeping)
+                .within(least, f64::INFINITY)
+                .or_infinite("the penalty grows faster than the tail of the claims falls")
         })
     };
     Ok((!falls.is_exhausted()).then(|| capitals.iter().zip(jumps).map(total).collect()))

@@ -5,6 +5,7 @@ import importlib
 import sys
 from pathlib import Path
 
+import limits
 import load
 from harness import Workload, best_time, encode, serving
 
@@ -81,6 +82,8 @@ def main() -> int:
     if not arguments.ratios_only:
         scaling(arguments.binary, rows)
         threads(arguments.binary, rows)
+        limits.against_the_machine(arguments.binary, rows)
+        limits.reference_cases(arguments.binary)
         load.rate(arguments.binary)
         load.overload(arguments.binary)
     return 0 if agreed else 1

@@ -99,7 +99,7 @@ fn levy_models() {
 
 /// Any law but a compound, cut off at zero, or else an empirical one.
 fn severity(case: u64, unit: f64) -> Value {
-    if case % 5 == 0 {
+    if case.is_multiple_of(5) {
         let values = draw(case, prop::collection::vec(0.002..0.98_f64, 5..200));
         return json!({"type": "discrete", "values": values.iter().map(|u| -u.ln() * unit).collect::<Vec<_>>()});
     }

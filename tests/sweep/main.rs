@@ -1,4 +1,4 @@
-//! Seeded sweeps for accuracy, too slow for every run: `cargo test --release --test sweep -- --ignored --nocapture`.
+//! Seeded sweeps for accuracy, too slow for every run: `cargo test --test sweep -- --ignored --nocapture`.
 //!
 //! Each random request is sent again in other units, between 1e-9 and 1e9, and checked by a second method where there is one.
 

@@ -64,9 +64,8 @@ class Service:
     address: str
     pid: int
 
-    def time(self, route: str, request: Json) -> tuple[float, Json]:
-        """The best time from sending the body to having read the answer, and that answer."""
-        body = encode(request)
+    def exchange(self, route: str, body: bytes) -> tuple[float, int, bytes]:
+        """The best time from sending the body to having read the answer, its status, and that answer."""
         connection = http.client.HTTPConnection(self.address)
 
         def call() -> tuple[int, bytes]:
@@ -76,6 +75,11 @@ class Service:
 
         seconds, (status, answer) = best_time(call)
         connection.close()
+        return seconds, status, answer
+
+    def time(self, route: str, request: Json) -> tuple[float, Json]:
+        """The best time of a request that must succeed, and its answer."""
+        seconds, status, answer = self.exchange(route, encode(request))
         if status != 200:
             raise RuntimeError(f"{route} answered {status}: {answer[:300]!r}")
         return seconds, json.loads(answer)

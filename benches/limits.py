@@ -1,27 +1,15 @@
 """The service beside yardsticks of the machine, and how long the reference cases take."""
 
-import http.client
 import json
 import statistics
 from pathlib import Path
 
 import numpy as np
-from harness import Service, Workload, best_time, encode, serving
+from harness import Workload, best_time, encode, serving
 
 CASES = Path(__file__).resolve().parents[1] / "tests/cases"
 # Each claim of a simulated path takes a wait and a size, and each sample of the limit state six variables.
 DRAWS = {"ruin-simulation": 2 * 100 * 500_000, "reliability": 6 * 5_000_000}
-
-
-def time_to_answer(service: Service, route: str, body: bytes) -> float:
-    """The best time, whatever the status."""
-    connection = http.client.HTTPConnection(service.address)
-
-    def call() -> None:
-        connection.request("POST", route, body, {"Content-Type": "application/json"})
-        connection.getresponse().read()
-
-    return best_time(call)[0]
 
 
 def against_the_machine(binary: Path, rows: list[Workload]) -> None:
@@ -32,11 +20,11 @@ def against_the_machine(binary: Path, rows: list[Workload]) -> None:
         for row in rows:
             body = encode(row.request(1))
             if row.name in DRAWS:
-                rate = DRAWS[row.name] / time_to_answer(service, row.route, body)
+                rate = DRAWS[row.name] / service.exchange(row.route, body)[0]
                 rates = f"{rate / 1e6:.0f} million draws a second | {2 * one_core / 1e6:.0f} million"
                 print(f"| {row.name} | {rates} | twice numpy's rate of bare uniforms on one core |")
             elif len(body) > 1e6:
-                ours, bare = (len(body) / time_to_answer(service, row.route, text) for text in (body, b"?" + body))
+                ours, bare = (len(body) / service.exchange(row.route, text)[0] for text in (body, b"?" + body))
                 rates = f"{ours / 1e6:.0f} MB a second | {bare / 1e6:.0f} MB"
                 print(f"| {row.name} | {rates} | the same body, received and refused at its first byte |")
 
@@ -46,7 +34,7 @@ def reference_cases(binary: Path) -> None:
     times = []
     with serving(binary) as service:
         for case in cases:
-            seconds = time_to_answer(service, case["route"], encode(case["request"]))
+            seconds = service.exchange(case["route"], encode(case["request"]))[0]
             times.append((1000 * seconds, case["name"]))
     slowest = ", ".join(f"{name} {time:.0f} ms" for time, name in sorted(times, reverse=True)[:10])
     print(f"\n{len(times)} reference cases: median {statistics.median(time for time, _ in times):.2f} ms; {slowest}")

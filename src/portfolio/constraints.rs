@@ -117,11 +117,6 @@ impl<'a> Region<'a> {
         region
     }
 
-    /// The furthest of the bounds.
-    pub fn width(&self) -> f64 {
-        magnitude(&self.polytope.lower).max(magnitude(&self.polytope.upper))
-    }
-
     /// The part where no weight is beyond `reach`, which some point must allow.
     pub fn boxed(&self, reach: f64) -> Self {
         let mut region = self.clone();

@@ -169,12 +169,13 @@ impl<'a> Problem<'a> {
 
     fn best(&self, objective: &Objective, region: &Region, start: &[f64]) -> Result<Portfolio> {
         let in_growing_box = || self.checked(objective, region, self.search(objective, region, start)?);
-        if region.width().is_infinite() {
+        let width = region.polytope.width();
+        if width.is_infinite() {
             return in_growing_box();
         }
         // Far bounds magnify the rounding of the proof. If it fails, they count as none where they do not bind.
         match self.search_box(objective, region, start).and_then(|found| self.checked(objective, region, found)) {
-            Err(error) if error.kind == Kind::NotConverged && region.width() > REACH => in_growing_box().or(Err(error)),
+            Err(error) if error.kind == Kind::NotConverged && width > REACH => in_growing_box().or(Err(error)),
             outcome => outcome,
         }
     }

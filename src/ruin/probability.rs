@@ -56,7 +56,7 @@ pub fn of_surplus<'a>(surplus: Surplus, horizon: Option<f64>) -> Option<Curve<'a
 /// The probability of ruin ever for renewal claims whose waits have no phases, with a positive drift and no volatility.
 fn of_renewal<'a>(context: &Context, [wait, severity]: [&Distribution; 2], rate: f64, stationary: bool) -> Curve<'a> {
     let lattice = || Lattice::new(context, [wait.as_discrete()?, severity.as_discrete()?], rate, stationary);
-    if !stationary && severity.support().1 <= rate * wait.support().0 {
+    if !stationary && renewal::is_always_covered(&**wait, &**severity, rate) {
         Box::new(|_| Estimate::exact(0.0))
     } else if let Some(curve) = renewal::exponential(&**wait, &**severity, rate, stationary) {
         Box::new(curve)

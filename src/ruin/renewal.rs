@@ -22,9 +22,14 @@ const FOLLOWED: f64 = 4096.0;
 const MOST_TERMS: usize = 2048;
 const FEW_WAITS: usize = 64;
 
+/// Whether the premium of the shortest wait pays for the largest claim.
+pub(super) fn is_always_covered(wait: &dyn Law, severity: &dyn Law, premium: f64) -> bool {
+    severity.support().1 <= premium * wait.support().0
+}
+
 /// The adjustment coefficient, for a positive drift.
 pub fn adjustment(wait: &dyn Law, severity: &dyn Law, premium: f64, volatility: f64) -> Option<Estimate> {
-    if volatility == 0.0 && severity.support().1 <= premium * wait.support().0 {
+    if volatility == 0.0 && is_always_covered(wait, severity, premium) {
         return None;
     }
     let end = severity.tails().upper.rate() * (1.0 - 4.0 * f64::EPSILON);

@@ -63,6 +63,11 @@ pub struct Conflict {
 }
 
 impl Polytope {
+    /// The furthest of the bounds.
+    pub fn width(&self) -> f64 {
+        magnitude(&self.lower).max(magnitude(&self.upper))
+    }
+
     /// The most by which `x` misses a bound, or a row in units of its largest coefficient.
     pub fn violation(&self, x: &[f64]) -> f64 {
         let bounds = x.iter().zip(self.lower.iter().zip(&self.upper)).map(|(x, (low, high))| (low - x).max(x - high));

@@ -84,9 +84,13 @@ impl Program<'_> {
         let mut best = Solution { value: f64::INFINITY, bound: f64::NEG_INFINITY, ..Solution::default() };
         // Bold steps can strand the iterate at a kink. Then short ones, which keep near the central path, try again.
         // An optimum on far bounds may be reached only from a barrier of their size.
-        let width = magnitude(&self.region.lower).max(magnitude(&self.region.upper));
+        let width = self.region.width();
         let wide = (width > 10.0 && width.is_finite()).then_some((0.1, width));
-        [(0.003, 1.0), (0.4, 1.0)].into_iter().chain(wide).any(|pace| self.follow(context, block, pace, &mut best));
+        for pace in [(0.003, 1.0), (0.4, 1.0)].into_iter().chain(wide) {
+            if self.follow(context, block, pace, &mut best) {
+                break;
+            }
+        }
         best
     }
 

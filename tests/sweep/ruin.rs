@@ -92,6 +92,7 @@ fn check(tally: &mut Tally, case: u64, positions: &[usize], model: impl Fn(f64, 
 #[ignore = "slow"]
 fn levy_models() {
     Tally::run("Levy models", 66, |tally, case| {
+        tally.is_strict = true;
         let model = draw(case + 1000, Levy::of_kind(case as usize % Levy::KINDS));
         check(tally, case, &Vec::from_iter(0..14), |money, pace| model.in_units(money, pace));
     });

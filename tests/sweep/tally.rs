@@ -34,6 +34,8 @@ pub fn items(value: &Value) -> &[Value] {
 
 #[derive(Default)]
 pub struct Tally {
+    /// Makes no allowance for rounded parameters, and takes no simulation as the answer to check against one.
+    pub is_strict: bool,
     requests: usize,
     comparisons: usize,
     /// Figures, not simulated, whose stated error is above the aim.
@@ -46,7 +48,7 @@ impl Tally {
     pub fn run(name: &str, cases: u64, case: impl Fn(&mut Self, u64)) {
         let mut tally = Self::default();
         (0..cases).for_each(|number| case(&mut tally, number));
-        let Self { requests, comparisons, loose, faults } = tally;
+        let Self { requests, comparisons, loose, faults, .. } = tally;
         loose.iter().for_each(|figure| println!("above the aim: {figure}"));
         println!("| {name} | {requests} | {comparisons} | {} | {} |", loose.len(), faults.len());
         assert!(comparisons > 0 && faults.is_empty(), "{}", faults.join("\n"));
@@ -93,7 +95,7 @@ impl Tally {
             }
             // The parameters in another unit are rounded, so the two laws differ in their last digits.
             let alike = (value(figure) - value(&other)).abs() <= 1e-11 * value(figure).abs().max(1e-3);
-            self.check(agree(figure, &other) || alike, || {
+            self.check(agree(figure, &other) || (alike && !self.is_strict), || {
                 format!("{request} {pointer}: {figure} against {other} in unit {unit:e}")
             });
         }
@@ -101,6 +103,8 @@ impl Tally {
 
     /// Checks an answer against the same request by simulation.
     pub fn simulate(&mut self, route: &str, request: &Value, answer: &Value, seed: u64) {
+        let is_computed = figures(answer).iter().all(|(_, figure)| figure["method"] != "simulation");
+        assert!(is_computed || !self.is_strict, "{request}: {answer}");
         let mut simulated = request.clone();
         (simulated["method"], simulated["simulation"]) =
             (json!("simulation"), json!({"samples": 30_000, "seed": seed}));
